@@ -1,0 +1,1 @@
+"""Readers, conditions, preprocessing, scalings and named data sets."""

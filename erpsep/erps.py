@@ -1,0 +1,123 @@
+"""The data that every model takes."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from erpsep.errors import InputError
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
+
+#: Sensor type → the factor from SI to the unit that people read, and that unit.
+DISPLAY_UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
+
+
+def sensor_types(info: mne.Info) -> dict[str, Ints]:
+    """The channel indices of each sensor type, in order of first appearance."""
+    types = np.array(info.get_channel_types())
+    return {str(kind): np.flatnonzero(types == kind) for kind in dict.fromkeys(types)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ERPs:
+    """Observations of one or more conditions, on common channels and times.
+
+    Attributes
+    ----------
+    data : (observations, times, channels), in V, T or T/m
+    info : the channels, all of them good EEG or MEG, and the sampling rate
+    times : (times,), in s from the event
+    conditions : the conditions' names
+    condition : (observations,) index into ``conditions``
+    subject : (observations,) each observation's subject, as text
+    n_trials : (observations,) trials behind each observation; 0 where the file does not say
+    kind : whether an observation is a subject's average, one trial, or a whole recording
+    noise_cov : the covariance of a single trial's noise, if one was given
+    annotations : the events of a continuous recording, with onsets on the ``times`` axis
+    history : what was done to the data and what was dropped, a sentence each
+    """
+
+    data: Floats
+    info: mne.Info
+    times: Floats
+    conditions: tuple[str, ...]
+    condition: Ints
+    subject: NDArray[np.str_]
+    n_trials: Ints
+    kind: Literal["averages", "trials", "continuous"] = "averages"
+    noise_cov: mne.Covariance | None = None
+    annotations: mne.Annotations | None = None
+    history: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        shape = (len(self.condition), len(self.times), len(self.channels))
+        if self.data.shape != shape or not len(self.subject) == len(self.n_trials) == shape[0]:
+            raise InputError(
+                f"The data has shape {self.data.shape}, but its labels describe {shape} "
+                "(observations, times, channels). Give one label per observation."
+            )
+        if not np.isfinite(self.data).all():
+            raise InputError("The data holds NaN or infinite values. Repair or drop them first.")
+        if empty := [name for name, n in zip(self.conditions, self.counts, strict=True) if not n]:
+            raise InputError(f"Condition {empty[0]!r} has no observation. Leave it out.")
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self.info["ch_names"])
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate, in Hz."""
+        return float(self.info["sfreq"])
+
+    @property
+    def counts(self) -> Ints:
+        """(conditions,) the number of observations of each condition."""
+        return np.bincount(self.condition, minlength=len(self.conditions))
+
+    def average(self) -> Floats:
+        """(conditions, times, channels) means; every observation weighs the same."""
+        return np.stack(
+            [self.data[self.condition == c].mean(axis=0) for c in range(len(self.conditions))]
+        )
+
+    def select(self, rows: ArrayLike) -> Self:
+        """Some observations, by index or mask. Every condition must keep at least one."""
+        rows = np.asarray(rows)
+        return replace(
+            self,
+            data=self.data[rows],
+            condition=self.condition[rows],
+            subject=self.subject[rows],
+            n_trials=self.n_trials[rows],
+        )
+
+    def pick(self, channels: ArrayLike) -> Self:
+        """Some channels, by index."""
+        channels = np.asarray(channels)
+        return replace(
+            self, data=self.data[:, :, channels], info=mne.pick_info(self.info, channels)
+        )
+
+    def digest(self) -> str:
+        """32 hex digits that tell this data from any other."""
+        labels = [self.conditions, self.channels, self.condition.tolist(), self.subject.tolist()]
+        digest = hashlib.blake2b(json.dumps(labels).encode(), digest_size=16)
+        # Single precision, so that rounding that differs between machines seldom shows.
+        for values in (self.times, *self.data):
+            digest.update(values.astype("<f4").tobytes())
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        pairs = zip(self.conditions, self.counts, strict=True)
+        return (
+            f"<ERPs | {self.kind}: {', '.join(f'{name} ({n})' for name, n in pairs)} | "
+            f"{len(self.channels)} channels, {self.times[0]:.3f} to {self.times[-1]:.3f} s, "
+            f"{self.sfreq:g} Hz>"
+        )

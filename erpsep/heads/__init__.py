@@ -1,0 +1,1 @@
+"""Source spaces and lead fields."""

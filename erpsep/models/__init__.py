@@ -1,0 +1,1 @@
+"""One module per method; each turns ERPs into Sources."""

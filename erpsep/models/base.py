@@ -1,0 +1,83 @@
+"""What every model has in common, and how a config finds one."""
+
+import pkgutil
+import time
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from threadpoolctl import threadpool_limits
+
+from erpsep.erps import ERPs, Floats
+from erpsep.errors import FitError, InputError, suggest
+from erpsep.rnn.phases import Monitor
+from erpsep.settings import checked
+from erpsep.sources import Sources
+
+
+@dataclass(kw_only=True)
+class Fit:
+    """All that a model learnt, as plain data that can be stored without pickle.
+
+    Attributes
+    ----------
+    sources : the result
+    metrics : the model's own numbers, such as ``iterations``
+    arrays : weights and intermediate results, for the stored model and the method's figures
+    curves : name → the loss at each iteration
+    stages : phase name → the sources as they stood after that phase
+    warmup_seconds : time spent importing and compiling, which ``fit_seconds`` leaves out
+    """
+
+    sources: Sources
+    metrics: dict[str, float] = field(default_factory=dict)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    curves: dict[str, Floats] = field(default_factory=dict)
+    stages: dict[str, Sources] = field(default_factory=dict)
+    warmup_seconds: float = 0.0
+
+
+class Model(BaseEstimator):
+    """A method that turns ERPs into Sources.
+
+    A subclass is a ``@dataclass(eq=False, repr=False, kw_only=True)`` of annotated settings with
+    a ``_fit``. Fields named ``seed``, ``scaling``, ``phases`` and ``head`` are filled from those
+    parts of a run's config. After ``fit`` there are ``sources_``, ``metrics_`` and ``fit_``.
+    """
+
+    def fit(self, erps: ERPs, *, monitor: Monitor | None = None) -> Self:
+        """Find the sources of ``erps``. ``monitor`` is told of the progress."""
+        if not isinstance(erps, ERPs):
+            raise InputError(f"fit takes ERPs, not {type(erps).__name__}. Use erpsep.read first.")
+        if not erps.data.any():
+            raise InputError("The data is zero throughout. Check the conditions and the reference.")
+        settings = checked(self)
+        start = time.perf_counter()
+        # One thread: results do not depend on the core count, and runs side by side do not fight.
+        with threadpool_limits(1):
+            fit = settings._fit(erps, monitor)
+        if not fit.sources.n_sources:
+            raise FitError(f"{type(self).__name__} found no source. Lower its penalty.")
+        seconds = time.perf_counter() - start - fit.warmup_seconds
+        self.fit_ = fit
+        self.sources_ = fit.sources
+        self.metrics_ = {"n_sources": fit.sources.n_sources, "fit_seconds": seconds, **fit.metrics}
+        return self
+
+    def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
+        raise NotImplementedError
+
+
+def model_class(module: str) -> type[Model]:
+    """The model that ``erpsep/models/<module>`` defines. No other code is ever imported."""
+    known = [found.name for found in pkgutil.iter_modules([str(Path(__file__).parent)])]
+    if module in known:
+        home = import_module(f"erpsep.models.{module}")
+        for value in vars(home).values():
+            own = isinstance(value, type) and value.__module__.startswith(home.__name__)
+            if own and issubclass(value, Model) and value is not Model:
+                return value
+    raise InputError(f"Unknown model {module!r}. {suggest(module, known)}")

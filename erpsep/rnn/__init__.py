@@ -1,0 +1,1 @@
+"""The recurrent network and its trainer. Nothing here knows of EEG."""

@@ -1,0 +1,1 @@
+"""Configs, the pipeline, result folders, MLflow and Optuna."""
