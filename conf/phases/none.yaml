@@ -1,0 +1,1 @@
+# For models that are not trained in phases.

@@ -1,0 +1,163 @@
+"""The compiled inner loops: the recurrence, forward and backward in time, and Adam.
+
+A time step multiplies a few rows by one square matrix. That is too small for a BLAS call, and
+Numba's own vectorizer keeps the sums in memory. So the product is written as tiles in LLVM's
+portable vector type, whose sums stay in registers on any processor.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+
+#: The recurrence takes layers whose width is a multiple of this.
+LANES = 16
+
+# No "nnan" or "ninf": a diverging fit must still show in its loss.
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+def _tile(rows: int, lanes: int) -> Any:
+    """Make ``tile(state, to, start, matrix, column)``, on flat offsets into ``state``.
+
+    It adds ``state[start] @ matrix`` to ``state[to]``, for ``rows`` rows and ``lanes`` columns.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        state, to, start, matrix, column = arguments
+        state = context.make_array(signature.args[0])(context, builder, state).data
+        matrix = context.make_array(signature.args[3])(context, builder, matrix)
+        width = builder.extract_value(matrix.shape, 0)
+        vector = ir.VectorType(ir.FloatType(), lanes)
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+
+        def address(data: Any, offset: Any, row: Any) -> Any:
+            return builder.gep(data, [builder.add(offset, builder.mul(row, width))])
+
+        def vector_at(data: Any, offset: Any, row: Any) -> Any:
+            return builder.bitcast(address(data, offset, row), vector.as_pointer())
+
+        targets = [vector_at(state, builder.add(to, column), width.type(r)) for r in range(rows)]
+        sums = [cgutils.alloca_once_value(builder, builder.load(t, align=4)) for t in targets]
+        with cgutils.for_range(builder, width) as loop:
+            weights = builder.load(vector_at(matrix.data, column, loop.index), align=4)
+            for r, total in enumerate(sums):
+                value = builder.load(address(state, builder.add(start, loop.index), width.type(r)))
+                spread = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+                spread = builder.shuffle_vector(spread, spread, first_lane)
+                product = builder.fmul(spread, weights, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        for target, total in zip(targets, sums, strict=True):
+            builder.store(builder.load(total), target, align=4)
+        return context.get_dummy_value()
+
+    def tile(_: Any, state: Any, to: Any, start: Any, matrix: Any, column: Any) -> Any:
+        return types.void(state, types.intp, types.intp, matrix, types.intp), generate
+
+    return intrinsic(tile)
+
+
+# Eight 256-bit sums in flight hide the latency of a multiply-add.
+_tile_4x16, _tile_2x32, _tile_1x64 = _tile(4, 16), _tile(2, 32), _tile(1, 64)
+_tile_2x16, _tile_1x16 = _tile(2, 16), _tile(1, 16)
+
+
+@_compiled
+def _add_product(state: Array, to: int, start: int, rows: int, matrix: Array) -> None:
+    """Add the rows at ``start``, times ``matrix``, to the rows at ``to`` in the flat ``state``."""
+    width = len(matrix)
+    while rows:
+        take = 4 if rows >= 4 else 2 if rows >= 2 else 1
+        column = 0
+        while column < width:
+            if take == 2 and column + 32 <= width:
+                _tile_2x32(state, to, start, matrix, column)
+                column += 32
+            elif take == 1 and column + 64 <= width:
+                _tile_1x64(state, to, start, matrix, column)
+                column += 64
+            else:
+                if take == 4:
+                    _tile_4x16(state, to, start, matrix, column)
+                elif take == 2:
+                    _tile_2x16(state, to, start, matrix, column)
+                else:
+                    _tile_1x16(state, to, start, matrix, column)
+                column += 16
+        rows, to, start = rows - take, to + take * width, start + take * width
+
+
+@_compiled
+def _add_echo(state: Array, to: int, start: int, recurrent: Array) -> None:
+    """Add time ``start``, through the recurrent weights, to time ``to``."""
+    _, rows, width = state.shape
+    if len(recurrent) == width:
+        _add_product(state, to * rows * width, start * rows * width, rows, recurrent)
+    else:
+        for row in range(rows):
+            for unit in range(width):
+                state[to, row, unit] += state[start, row, unit] * recurrent[0, unit]
+
+
+@_compiled
+def recur(state: Array, recurrent: Array, bias: Array, rectified: bool) -> None:
+    """Turn a layer's (times, rows, width) drive into its activity, in place.
+
+    ``recurrent`` is (width, width), or (1, width) for a diagonal.
+    """
+    times, rows, width = state.shape
+    floor = np.float32(0 if rectified else -np.inf)
+    for time in range(times):
+        if time:
+            _add_echo(state, time, time - 1, recurrent)
+        for row in range(rows):
+            for unit in range(width):
+                value = state[time, row, unit] + bias[unit]
+                state[time, row, unit] = floor if value < floor else value
+
+
+@_compiled
+def recur_back(error: Array, state: Array, recurrent: Array, bias: Array, rectified: bool) -> None:
+    """Turn the gradient at a layer's activity into that at its drive, in place.
+
+    ``recurrent`` comes transposed. ``bias`` receives its gradient.
+    """
+    times, rows, width = state.shape
+    floor = np.float32(0 if rectified else -np.inf)
+    bias[:] = 0
+    for time in range(times - 1, -1, -1):
+        if time < times - 1:
+            _add_echo(error, time, time + 1, recurrent)
+        for row in range(rows):
+            for unit in range(width):
+                value = error[time, row, unit]
+                value = value if state[time, row, unit] > floor else np.float32(0)
+                error[time, row, unit] = value
+                bias[unit] += value
+
+
+@_compiled
+def adam(
+    weights: Array, gradient: Array, mean: Array, square: Array, step: int, rate: float, gain: float
+) -> None:
+    """Take Adam's ``step``-th step on ``gain`` × ``gradient``, with ε placed as Keras does."""
+    size = np.float32(rate * np.sqrt(1 - 0.999**step) / (1 - 0.9**step))
+    for i in range(len(weights)):
+        g = gradient[i] * np.float32(gain)
+        mean[i] += (g - mean[i]) * np.float32(0.1)
+        square[i] += (g * g - square[i]) * np.float32(0.001)
+        weights[i] -= size * mean[i] / (np.sqrt(square[i]) + np.float32(1e-7))
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from Numba's cache."""
+    state, flat = np.zeros((1, 1, LANES), np.float32), np.zeros(LANES, np.float32)
+    recur(state, state[0], flat, True)
+    recur_back(state, state, state[0], flat, True)
+    adam(flat, flat, flat, flat, 1, 0.0, 1.0)

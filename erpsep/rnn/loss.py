@@ -1,0 +1,77 @@
+"""The papers' loss, with its gradients."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from erpsep.rnn.phases import Phase
+
+Floats = NDArray[np.floating]
+
+
+class Loss(NamedTuple):
+    """A loss and its gradients at the sources' activity and, if it is trained, the read-out."""
+
+    value: float
+    sources: Floats
+    readout: Floats | None = None
+
+
+#: (rows, times, sources) activity and (sources, outputs) read-out → the loss.
+Objective = Callable[[Floats, Floats], Loss]
+
+
+class PenalizedError:
+    """Mean squared error + L1 on the sources' activity + L2 on the read-out.
+
+    Observations that share an input share a prediction, so their error is the count-weighted
+    error to their mean plus their spread around it. One row per input is therefore exact.
+
+    Parameters
+    ----------
+    means : (rows, times, outputs) the mean target of each input
+    counts : (rows,) the observations behind each mean
+    phase : gives the penalties
+    spread : mean squared deviation of the observations from their means, a constant of the loss
+    frozen : the read-out is not trained, so skip its gradient
+
+    Relative penalties divide the error by the means' power, average the L1 term over time in
+    units of the means' RMS, and average the L2 term over outputs.
+    """
+
+    def __init__(
+        self,
+        means: Floats,
+        counts: NDArray[np.integer],
+        phase: Phase,
+        *,
+        spread: float = 0.0,
+        frozen: bool = False,
+    ) -> None:
+        _, times, outputs = means.shape
+        share = (counts / counts.sum())[:, None, None]
+        error, l1, self._l2 = 1.0, phase.l1, phase.l2
+        if phase.penalties == "relative":
+            power = float(np.sum(share * means**2)) / (times * outputs) or 1.0
+            error, l1, self._l2 = 1 / power, l1 / (times * power**0.5), phase.l2 / outputs
+        self._means = means.astype(np.float32)
+        self._slope = (2 * error * share / (times * outputs)).astype(np.float32)
+        self._l1 = (l1 * share).astype(np.float32)
+        self._constant, self._frozen = error * spread, frozen
+
+    def __call__(self, sources: Floats, readout: Floats) -> Loss:
+        flat = sources.reshape(-1, sources.shape[-1])
+        residual = (flat @ readout).reshape(self._means.shape) - self._means
+        error = (residual * self._slope).reshape(len(flat), -1)
+        value = self._constant + float(np.vdot(residual, error)) / 2
+        at_sources = (error @ readout.T).reshape(sources.shape)
+        if self._l1.any():
+            pull = np.sign(sources) * self._l1
+            value += float(np.vdot(pull, sources))
+            at_sources += pull
+        if self._frozen:
+            return Loss(value, at_sources)
+        value += self._l2 * float(np.vdot(readout, readout))
+        return Loss(value, at_sources, flat.T @ error + 2 * self._l2 * readout)
