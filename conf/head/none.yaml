@@ -1,0 +1,1 @@
+# For models that need no head.

@@ -1,0 +1,2 @@
+# µV for EEG, fT for magnetometers, fT/cm for gradiometers.
+name: microvolts

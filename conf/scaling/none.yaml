@@ -1,0 +1,1 @@
+# For models that scale the data in their own way.

@@ -1,0 +1,2 @@
+# Unit RMS for each sensor type.
+name: rms
