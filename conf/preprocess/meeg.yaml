@@ -1,0 +1,9 @@
+# For localizing early MEG and EEG responses.
+l_freq: 1.0         # high-pass edge, Hz
+h_freq: 40.0        # low-pass edge, Hz
+sfreq: 100.0        # new sampling rate, Hz
+tmin: -0.1          # start of the window, s; null keeps the data's own
+tmax: 0.4           # end of the window, s
+baseline: true      # true: subtract the mean up to 0 s; or [start, end] in s
+reference: average  # average, or channels such as [M1, M2]
+reject: null        # drop trials in which an EEG channel spans more than this, µV

@@ -1,0 +1,42 @@
+"""Channel names: which are the same electrode, and which are no brain signal."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from erpsep.errors import InputError, suggest
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_DECORATION = re.compile(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg|ar|car)$|\.+$", re.IGNORECASE)
+_NOT_BRAIN = re.compile(
+    r".*(eog|ecg|ekg|emg).*|[hv]eo[lrud]?|(io|lo|so)[12]|[lr]oc|eye.*|heart.*|pulse|exg ?\d+"
+    r"|sti ?\d*|stim.*|status|trig.*|marker.*|mkr.*|event.*|dc ?\d+|photo.*"
+    r"|resp.*|gsr\d*|eda|erg\d|plet|temp|aux.*|misc.*|acc.*|[xyz]_dir|gfp"
+)
+
+
+def bare(name: str) -> str:
+    """The name without what recorders add to it: ``EEG Fp1-Ref`` → ``Fp1``."""
+    return _DECORATION.sub("", name.strip()) or name
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """What all spellings of one electrode have in common."""
+    plain = bare(name).casefold().replace(" ", "")
+    return _OLD_NAMES.get(plain, plain)
+
+
+@lru_cache(maxsize=4096)
+def is_brain(name: str) -> bool:
+    """False for the usual names of eye, heart, muscle, trigger and other auxiliary channels."""
+    return not _NOT_BRAIN.fullmatch(bare(name).casefold())
+
+
+def find(wanted: Iterable[str], names: Sequence[str], setting: str) -> list[int]:
+    """The indices in ``names`` of the channels that ``setting`` asks for."""
+    index = {key(name): number for number, name in enumerate(names)}
+    for name in wanted:
+        if key(name) not in index:
+            raise InputError(f"{setting}: there is no channel {name!r}. {suggest(name, names)}")
+    return [index[key(name)] for name in wanted]
