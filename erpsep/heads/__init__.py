@@ -1,1 +1,1 @@
-"""Source spaces and lead fields."""
+"""Source spaces and lead fields, through MNE."""

@@ -1,0 +1,2 @@
+# Apply the projectors, and whiten the noise of a condition's average.
+name: noise

@@ -1,0 +1,2 @@
+# The inverse paper's scaling 5: every sensor type has the same standard deviation.
+name: paper5

@@ -1,0 +1,56 @@
+"""How far an estimate's sources are from known ones, in place and in waveform."""
+
+import numpy as np
+import pandas as pd
+
+from erpsep.erps import Floats
+from erpsep.sources import Sources
+
+#: The error that is booked where an estimate is silent: about half a head, in mm.
+MISS_MM = 100.0
+
+
+def magnitude(sources: Sources) -> Floats:
+    """(conditions, times, sources) the size of each current, or of the statistic if any."""
+    if sources.statistic is not None:
+        return np.abs(sources.statistic)
+    squares = np.zeros((sources.n_sources, *sources.waveforms.shape[:2]))
+    np.add.at(squares, sources.source, np.moveaxis(sources.waveforms, -1, 0) ** 2)
+    return np.sqrt(np.moveaxis(squares, 0, -1))
+
+
+def main_direction(sources: Sources, source: int) -> tuple[Floats, Floats]:
+    """A source's (conditions, times) current along its strongest orientation, and that vector."""
+    columns = sources.waveforms[..., sources.source == source]
+    axis = np.linalg.svd(columns.reshape(-1, columns.shape[-1]), full_matrices=False)[2][0]
+    axis = axis * np.sign(axis[np.abs(axis).argmax()])
+    return columns @ axis, axis
+
+
+def localization_errors(truth: Sources, estimate: Sources) -> pd.DataFrame:
+    """A row per true source, about the estimate's largest source at the true one's peak.
+
+    Columns: ``condition`` and ``time_ms`` of the peak; ``error_mm``, the distance between the two;
+    ``waveform_r``, the absolute correlation of their waveforms over all conditions; and
+    ``waveform_error``, the norm of their difference (with the better sign) over that of the true
+    one, which makes sense if both are currents. A silent estimate is a miss: ``MISS_MM``, 0 and 1.
+    """
+    if truth.positions is None or estimate.positions is None:
+        raise ValueError("both sets of sources need positions")
+    true_size, size = magnitude(truth), magnitude(estimate)
+    rows = []
+    for source, position in enumerate(truth.positions):
+        peak = np.unravel_index(true_size[..., source].argmax(), true_size.shape[:2])
+        error, r, mismatch = MISS_MM, 0.0, 1.0
+        if size[peak].any():
+            found = int(size[peak].argmax())
+            error = 1e3 * float(np.linalg.norm(estimate.positions[found] - position))
+            true, wave = main_direction(truth, source)[0], main_direction(estimate, found)[0]
+            if true.std() and wave.std():
+                r = abs(np.corrcoef(true.ravel(), wave.ravel())[0, 1])
+                nearer = min(np.linalg.norm(true - sign * wave) for sign in (1, -1))
+                mismatch = float(nearer / np.linalg.norm(true))
+        time = 1e3 * truth.times[peak[1]]
+        rows.append((source + 1, truth.conditions[peak[0]], time, error, r, mismatch))
+    names = ["true_source", "condition", "time_ms", "error_mm", "waveform_r", "waveform_error"]
+    return pd.DataFrame(rows, columns=names)

@@ -1,0 +1,132 @@
+"""The projectors and the noise of a data set, as source localization needs them."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from sklearn.covariance import ledoit_wolf
+
+from erpsep.erps import ERPs, Floats, sensor_types
+from erpsep.errors import InputError, notice
+
+#: With fewer samples per channel than this, an estimated covariance is shrunk.
+_ENOUGH = 5
+#: Variances below this share of the largest are rounding, not noise.
+_RANK_TOLERANCE = 1e-9
+#: Noiseless data is given this share of its RMS as noise, so that it can be whitened.
+_FLOOR = 1e-3
+
+
+def modelling_info(info: mne.Info) -> mne.Info:
+    """A copy of ``info`` whose EEG has an average-reference projector, as MNE demands."""
+    info = info.copy()
+    if "eeg" not in info.get_channel_types():
+        return info
+    # An older projector may span channels that have since been dropped.
+    average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+    info["projs"][:] = [proj for proj in info["projs"] if proj["kind"] != average]
+    carrier = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    return carrier.set_eeg_reference(projection=True, verbose="error").info
+
+
+def projector(info: mne.Info) -> Floats:
+    """(channels, channels) the symmetric matrix of all projectors and the average reference."""
+    names, vectors = info["ch_names"], []
+    for proj in modelling_info(info)["projs"]:
+        for row in proj["data"]["data"]:
+            weights = dict(zip(proj["data"]["col_names"], row, strict=True))
+            vector = np.array([weights.get(name, 0.0) for name in names], dtype=float)
+            if vector.any():
+                vectors.append(vector / np.linalg.norm(vector))
+    if not vectors:
+        return np.eye(len(names))
+    axes, sizes, _ = np.linalg.svd(np.transpose(vectors), full_matrices=False)
+    axes = axes[:, sizes > 1e-2 * sizes[0]]  # MNE's rule for projectors that repeat each other
+    return np.eye(len(names)) - axes @ axes.T
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One trial's (channels, channels) covariance, and the trials that each average is worth."""
+
+    covariance: Floats
+    trials: Floats
+
+    def to_mne(self, info: mne.Info) -> mne.Covariance:
+        return mne.Covariance(self.covariance, info["ch_names"], [], [], nfree=1, verbose="error")
+
+
+def noise_of(erps: ERPs) -> Noise:
+    """The given covariance, or else one estimated from the samples up to the event."""
+    known = erps.n_trials.all()
+    trials = erps.n_trials if known else np.ones(len(erps.data))
+    # An average weighs its observations equally, so its variance is the mean of theirs over n.
+    worth = erps.counts**2 / np.bincount(erps.condition, 1 / trials)
+    if erps.noise_cov is None:
+        return Noise(_estimate(erps, trials), worth)
+    if not known:
+        notice("The files give no trial counts, so the noise covariance is taken as an average's.")
+    return Noise(_given(erps.noise_cov, erps.channels), worth)
+
+
+def whitening(covariance: Floats, info: mne.Info) -> tuple[Floats, Floats]:
+    """The (channels, rank) matrix that projects and whitens, and its (rank, channels) inverse."""
+    scale = _type_scale(np.diag(covariance), info)
+    project = projector(info)
+    variances, axes = np.linalg.eigh(project @ covariance @ project / np.outer(scale, scale))
+    kept = variances > _RANK_TOLERANCE * variances[-1]
+    axes, spread = axes[:, kept], np.sqrt(variances[kept])
+    return project @ (axes / spread / scale[:, None]), (axes * spread).T * scale
+
+
+def _given(given: mne.Covariance, channels: list[str]) -> Floats:
+    if missing := [name for name in channels if name not in given.ch_names]:
+        raise InputError(
+            f"dataset.noise_cov lacks {len(missing)} of the data's channels "
+            f"({', '.join(missing[:5])}). Leave those out, or give the matching covariance."
+        )
+    rows = [given.ch_names.index(name) for name in channels]
+    covariance = (np.diag(given.data) if given["diag"] else given.data)[np.ix_(rows, rows)]
+    if not np.isfinite(covariance).all() or not covariance.any():
+        raise InputError("dataset.noise_cov is zero or not finite. Give another, or none.")
+    return covariance
+
+
+def _estimate(erps: ERPs, trials: Floats) -> Floats:
+    before = erps.times <= 1e-3 / erps.sfreq
+    if before.sum() >= 3:
+        samples = erps.data[:, before]
+    elif erps.counts.min() >= 2:
+        notice("The data has no baseline, so the noise is estimated from the observations' spread.")
+        samples = erps.data - erps.average()[erps.condition]
+    else:
+        raise InputError(
+            f"The noise cannot be estimated from single averages that start at {erps.times[0]:g} s."
+            " Give dataset.noise_cov=<cov.fif>, or data with samples before the event."
+        )
+    weight = np.sqrt(trials)[:, None, None]
+    rows = (samples * weight).reshape(-1, len(erps.channels)).astype(float)
+    floor = _FLOOR * _type_scale(np.mean((erps.data * weight) ** 2, axis=(0, 1)), erps.info)
+    scale = np.zeros(len(floor))
+    for picks in sensor_types(erps.info).values():
+        scale[picks] = np.sqrt(np.mean(rows[:, picks] ** 2))
+    if (scale < floor).any():
+        notice("The baseline is free of noise, so white noise far below the signal is assumed.")
+        return np.diag(np.maximum(scale, floor) ** 2)
+    if len(rows) >= _ENOUGH * len(scale):
+        return rows.T @ rows / (len(rows) - 1)
+    notice(
+        f"The noise covariance of {len(scale)} channels rests on only {len(rows)} samples, and is "
+        "shrunk. Single trials, or dataset.noise_cov=<cov.fif>, would give a better one."
+    )
+    # Neighbouring samples are alike, so Ledoit and Wolf's rule alone shrinks too little.
+    shrunk = 0.9 * ledoit_wolf(rows / scale, assume_centered=True)[0] + 0.1 * np.eye(len(scale))
+    return shrunk * np.outer(scale, scale)
+
+
+def _type_scale(variances: Floats, info: mne.Info) -> Floats:
+    """(channels,) the root of each sensor type's mean variance; 1 for a type that has none."""
+    scale = np.ones(len(variances))
+    for picks in sensor_types(info).values():
+        scale[picks] = np.sqrt(variances[picks].mean()) or 1
+    return scale

@@ -1,0 +1,137 @@
+"""From a head's settings and a set of sensors to the lead field."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from erpsep.erps import Floats
+from erpsep.errors import InputError, suggest
+from erpsep.heads import forward as forwards
+from erpsep.heads import sensors, template
+from erpsep.heads.head import Head
+from erpsep.settings import checked
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeadField:
+    """A head's sources, as seen by the data's channels in the data's order.
+
+    Attributes
+    ----------
+    forward : the forward solution, with the orientation that was asked for
+    free : the same with three orientations, where the head has them
+    positions : (sources, 3) in the data's head coordinates, m
+    mni : (sources, 3) in mm; ``exact_mni`` is False where the anatomy was not known
+    """
+
+    forward: mne.Forward
+    free: mne.Forward
+    positions: Floats
+    mni: Floats
+    exact_mni: bool
+
+    @property
+    def orientations(self) -> int:
+        """Columns per source: 1, or 3 for x, y and z of head coordinates."""
+        return int(self.forward["sol"]["data"].shape[1] // len(self.positions))
+
+    def gain(self, *, free: bool = False) -> Floats:
+        """(sources, orientations, channels) the field of 1 A·m, before any projector."""
+        data = (self.free if free else self.forward)["sol"]["data"]
+        return data.T.reshape(len(self.positions), -1, len(data)).astype(float)
+
+
+def lead_field(head: Head, info: mne.Info) -> LeadField:
+    """Read or compute the lead field of ``head`` for the channels of ``info``."""
+    head = checked(head, "head.")
+    with mne.use_log_level("error"):
+        free, move = _forward(head, info)
+        if missing := [name for name in info["ch_names"] if name not in free.ch_names]:
+            raise InputError(
+                f"The forward solution head.path={head.path} lacks {len(missing)} of the data's "
+                f"channels ({', '.join(missing[:5])}). Leave them out with dataset.bads, or "
+                "compute it for all channels."
+            )
+        free = mne.pick_channels_forward(free, info["ch_names"], ordered=True, copy=False)
+        free["info"]["bads"] = []  # the data says which channels are good
+        mni, exact = _mni(head, free)
+        return LeadField(
+            forward=_oriented(head, free),
+            free=free,
+            positions=apply_trans(np.linalg.inv(move), _positions(free)),
+            mni=mni,
+            exact_mni=exact,
+        )
+
+
+def _forward(head: Head, info: mne.Info) -> tuple[mne.Forward, Floats]:
+    """The forward solution, and the (4, 4) transform from the data's head to that of it."""
+    move: Floats = np.eye(4)
+    if head.path is not None:
+        with forwards.reading("path", head.path) as file:
+            return mne.read_forward_solution(file), move
+    sensors.check_positions(info)
+    if head.name == "sphere":
+        return forwards.in_sphere(head, info), move
+    if head.name == "template":
+        head = replace(head, subject=template.SUBJECT)
+    folder = template.subjects_dir() if head.name == "template" else _subjects_dir(head)
+    if head.trans is None:
+        info, move = sensors.onto_template(info)
+    return forwards.in_subject(head, info, folder), move
+
+
+def _subjects_dir(head: Head) -> Path:
+    given = head.subjects_dir or os.environ.get("SUBJECTS_DIR")
+    if not given:
+        raise InputError(
+            "head.subjects_dir is not set, nor is SUBJECTS_DIR. Add head.subjects_dir=<folder>, "
+            "or use head=template, which needs no files."
+        )
+    with forwards.reading("subjects_dir", given) as folder:
+        known = [found.name for found in folder.iterdir() if found.is_dir()]
+    if head.subject not in known:
+        raise InputError(
+            f"head.subject={head.subject} is not in {folder}. {suggest(head.subject, known)}"
+        )
+    return folder
+
+
+def _oriented(head: Head, forward: mne.Forward) -> mne.Forward:
+    surface, fixed = forward["src"].kind == "surface", mne.forward.is_fixed_orient(forward)
+    if head.orientation == "free" and fixed:
+        raise InputError(
+            f"head.orientation=free, but {head.path} holds fixed orientations. Use auto."
+        )
+    if head.orientation == "fixed" and not surface and not fixed:
+        raise InputError("head.orientation=fixed needs a cortical surface, not a volume. Use auto.")
+    if fixed or not surface or head.orientation == "free":
+        return forward
+    return mne.convert_forward_solution(forward, surf_ori=True, force_fixed=True)
+
+
+def _positions(forward: mne.Forward) -> Floats:
+    return np.asarray(forward["source_rr"], dtype=float)
+
+
+def _mni(head: Head, forward: mne.Forward) -> tuple[Floats, bool]:
+    """MNI coordinates from the subject's Talairach transform, or else as if it were fsaverage."""
+    positions, subject = _positions(forward), head.subject
+    if head.name == "file":
+        subject = forward["src"][0].get("subject_his_id") or ""
+    if head.name == "template" or (head.name != "sphere" and subject == template.SUBJECT):
+        return 1e3 * apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), positions), True
+    folder = head.subjects_dir or os.environ.get("SUBJECTS_DIR")
+    if head.name != "sphere" and folder:
+        folder = Path(folder).expanduser()
+        if (folder / subject / "mri" / "transforms" / "talairach.xfm").exists():
+            with forwards.reading("subjects_dir", folder):
+                return mne.head_to_mni(positions, subject, forward["mri_head_t"], folder), True
+    guess = 1e3 * apply_trans(template.head_to_mri(), positions)
+    if head.name == "sphere":  # its origin may be anywhere, so match the brains' centres
+        guess += (0, -20, 12) - guess.mean(axis=0)
+    return guess, False

@@ -1,0 +1,79 @@
+"""A FreeSurfer subject made from the parts of fsaverage that MNE and nilearn ship."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import mne
+import numpy as np
+from filelock import FileLock
+from scipy.spatial import ConvexHull
+
+from erpsep.cache import cache_dir
+from erpsep.erps import Floats, Ints
+
+SUBJECT = "fsaverage"
+_SHIPPED = Path(mne.__file__).parent / "data" / "fsaverage"
+#: The first 642 vertices of a FreeSurfer icosahedral mesh are its third subdivision.
+_BEM_VERTICES = 642
+_THICKEST_SKULL = 0.007
+
+
+def subjects_dir() -> Path:
+    """The folder that holds the template subject, which is built on first use."""
+    folder = cache_dir("template-1")
+    with FileLock(folder / "lock"):
+        if not (folder / SUBJECT).exists():
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                _write_subject(Path(scratch) / SUBJECT)
+                (Path(scratch) / SUBJECT).replace(folder / SUBJECT)
+    return folder
+
+
+def head_to_mri() -> mne.Transform:
+    """fsaverage's transform. Its MRI coordinates are MNI coordinates."""
+    return mne.read_trans(_SHIPPED / "fsaverage-trans.fif", verbose="error")
+
+
+@cache
+def scalp() -> tuple[Floats, Ints]:
+    """The scalp's vertices (MRI coordinates, m) and triangles."""
+    surface = mne.read_bem_surfaces(_SHIPPED / "fsaverage-head.fif", verbose="error")[0]
+    return surface["rr"], surface["tris"]
+
+
+def reach(origin: Floats, directions: Floats, vertices: Floats, triangles: Ints) -> Floats:
+    """How many times each (rays, 3) direction fits between ``origin`` and a surface around it."""
+    corners = vertices[triangles] - origin
+    # A ray meets a triangle where it is a positive blend of the three corners.
+    blend = np.einsum("rx,txc->rtc", directions, np.linalg.pinv(corners))
+    return 1 / np.where((blend >= -1e-9).all(axis=2), blend.sum(axis=2), 1e-9).max(axis=1)
+
+
+def _write_subject(folder: Path) -> None:
+    from nilearn.datasets import load_fsaverage
+
+    def write(name: str, millimetres: Floats, triangles: Ints) -> None:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        mne.write_surface(folder / name, millimetres, triangles, verbose="error")
+
+    meshes = load_fsaverage("fsaverage5")
+    for side, hemi in (("left", "lh"), ("right", "rh")):
+        for kind, name in (("white_matter", "white"), ("sphere", "sphere")):
+            mesh = meshes[kind].parts[side]
+            write(f"surf/{hemi}.{name}", mesh.coordinates, mesh.faces)
+
+    ball = meshes["sphere"].parts["left"].coordinates[:_BEM_VERTICES]
+    triangles = ConvexHull(ball).simplices
+    inward = np.linalg.det(ball[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    fine = mne.read_bem_surfaces(_SHIPPED / "fsaverage-inner_skull-bem.fif", verbose="error")[0]
+    inner = fine["rr"][:_BEM_VERTICES]
+    rays = inner - inner.mean(axis=0)
+    radii = np.linalg.norm(rays, axis=1, keepdims=True)
+    rays /= radii
+    gap = reach(inner.mean(axis=0), rays, *scalp())[:, None] - radii
+    # No outer skull is shipped: it is put half way to the scalp.
+    skull = np.minimum(gap / 2, _THICKEST_SKULL)
+    for name, offset in (("inner_skull", 0), ("outer_skull", skull), ("outer_skin", gap)):
+        write(f"bem/{name}.surf", 1e3 * (inner + offset * rays), triangles)

@@ -1,0 +1,49 @@
+"""The mixed-norm estimate (Gramfort et al. 2012), through MNE."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import mne
+from mne.inverse_sparse import mixed_norm
+from pydantic import Field
+
+from erpsep.erps import ERPs
+from erpsep.heads.head import TEMPLATE, Head
+from erpsep.models.base import Fit, Model
+from erpsep.models.localizer import Depth, Problem, Sensors, check_not_empty
+from erpsep.rnn.phases import Monitor
+from erpsep.settings import Positive
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MxNE(Model):
+    """Few sources, each active throughout the window, found for each condition on its own.
+
+    Attributes
+    ----------
+    alpha : the penalty, in percent of the smallest one that leaves no source
+    depth : the exponent of depth weighting
+    sensors : the channels that are fitted; the others are only predicted
+    """
+
+    alpha: Annotated[Positive, Field(le=100)] = 5.0
+    depth: Depth = "auto"
+    sensors: Sensors = "all"
+    head: Head = TEMPLATE
+
+    def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
+        problem = Problem.pose(erps, self.head, self.sensors)
+        ori = None if problem.lead.orientations == 1 else "vector"
+
+        def solve(evoked: mne.Evoked) -> object:
+            if self.alpha == 100 or not evoked.data.any():  # empty by definition; MNE refuses both
+                return None
+            estimate = mixed_norm(evoked, alpha=self.alpha, pick_ori=ori, **settings)
+            return estimate if estimate.data.size else None
+
+        with mne.use_log_level("error"):
+            settings = problem.mne_settings(self.depth)
+            currents = problem.currents([solve(evoked) for evoked in problem.evokeds()])
+        cure = f"Lower α: model.alpha={self.alpha / 2:g} instead of {self.alpha:g}."
+        check_not_empty("MxNE", erps.conditions, currents, cure)
+        return problem.answer(currents)
