@@ -1,0 +1,73 @@
+"""The behavioural trace that ICA's moving correlations are drawn over."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from erpsep.erps import ERPs, Floats
+from erpsep.errors import InputError, notice, suggest
+
+
+def behaviour_trace(
+    erps: ERPs, events: tuple[str, str] | None, path: str | Path | None
+) -> dict[str, NDArray[Any]]:
+    """``behaviour``, (points, 2) times in s and values, and ``behaviour_label``; or nothing.
+
+    It is kept with the fit, so that a stored result does not need the user's table again.
+    """
+    if events and path:
+        raise InputError("model.behaviour_events and model.behaviour_path are both set. Drop one.")
+    if (events or path) and erps.kind != "continuous":
+        notice("The behavioural trace was left out: it needs dataset.keep=continuous.")
+    elif events:
+        label = "Reaction time (ms)"
+        return {"behaviour": _reaction_times(erps, *events), "behaviour_label": np.array(label)}
+    elif path:
+        points, label = _table(Path(path).expanduser(), erps.times)
+        return {"behaviour": points, "behaviour_label": np.array(label)}
+    return {}
+
+
+def _reaction_times(erps: ERPs, stimulus: str, response: str) -> Floats:
+    """Each stimulus's delay to the first response, if that comes before the next stimulus."""
+    notes = erps.annotations
+    names = np.array([] if notes is None else list(notes.description), dtype=str)
+    key = f"model.behaviour_events=[{stimulus}, {response}]"
+    if notes is None or not len(names):
+        raise InputError(f"{key} needs events, and the recording has none. Set it to null.")
+    for name in (stimulus, response):
+        if name not in names:
+            raise InputError(
+                f"{key}: there is no event {name!r}. {suggest(name, np.unique(names))}"
+            )
+    shown, pressed = (np.sort(notes.onset[names == name]) for name in (stimulus, response))
+    answer = np.append(pressed, np.inf)[np.searchsorted(pressed, shown, side="right")]
+    answered = answer < np.append(shown[1:], np.inf)
+    if not answered.any():
+        raise InputError(f"{key}: no {response!r} follows a {stimulus!r}. Name the stimulus first.")
+    return np.column_stack([shown, 1e3 * (answer - shown)])[answered]
+
+
+def _table(path: Path, times: Floats) -> tuple[Floats, str]:
+    import pandas as pd
+
+    key = f"model.behaviour_path={path}"
+    way_out = "Give a CSV file with a header and two columns of numbers: time in s, and value."
+    try:
+        table = pd.read_csv(path, sep="[,;\t]", engine="python", encoding="utf-8-sig")
+        points = table.to_numpy(dtype=float)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{key} cannot be read ({error}). {way_out}") from None
+    named = pd.to_numeric(table.columns, errors="coerce").isna().all()
+    if points.shape[1] != 2 or not named or not isinstance(table.index, pd.RangeIndex):
+        raise InputError(f"{key} has the columns {list(table.columns)}. {way_out}")
+    points = points[np.isfinite(points).all(axis=1)]
+    inside = (points[:, 0] >= times[0]) & (points[:, 0] <= times[-1])
+    span = f"the recording, {times[0]:g} to {times[-1]:g} s"
+    if not inside.any():
+        raise InputError(f"{key} has no time within {span}. {way_out}")
+    if not inside.all():
+        notice(f"{np.sum(~inside)} rows of {path.name} lie outside {span}, and were left out.")
+    return points[inside][np.argsort(points[inside, 0])], str(table.columns[1]).strip('" ')
