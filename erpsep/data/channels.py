@@ -11,7 +11,7 @@ _DECORATION = re.compile(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg|ar|car)$|\.+$"
 _NOT_BRAIN = re.compile(
     r".*(eog|ecg|ekg|emg).*|[hv]eo[lrud]?|(io|lo|so)[12]|[lr]oc|eye.*|heart.*|pulse|exg ?\d+"
     r"|sti ?\d*|stim.*|status|trig.*|marker.*|mkr.*|event.*|dc ?\d+|photo.*"
-    r"|resp.*|gsr\d*|eda|erg\d|plet|temp|aux.*|misc.*|acc.*|[xyz]_dir|gfp"
+    r"|resp.*|gsr\d*|eda|erg\d|plet|temp|aux.*|misc.*|acc.*|[xyz]_dir|gfp|meg ?\d+"
 )
 
 
@@ -28,9 +28,9 @@ def key(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def is_brain(name: str) -> bool:
-    """False for the usual names of eye, heart, muscle, trigger and other auxiliary channels."""
-    return not _NOT_BRAIN.fullmatch(bare(name).casefold())
+def is_brain(name: str, kind: str = "eeg") -> bool:
+    """False for "EEG" that bears the name of an eye, heart, trigger or other such channel."""
+    return kind != "eeg" or not _NOT_BRAIN.fullmatch(bare(name).casefold())
 
 
 def find(wanted: Iterable[str], names: Sequence[str], setting: str) -> list[int]:

@@ -6,7 +6,6 @@ FILES = 100_000
 CHANNELS = 2048
 SFREQ = 100_000  # Hz
 WINDOW = 60  # s on either side of the event
-CODES = 100_000  # in one range of event codes
 TABLE_BYTES = 2**30
 RECORDING_VALUES = 2e9  # channels × samples in one file
 STUDY_VALUES = 5e8  # observations × times × channels, after preprocessing

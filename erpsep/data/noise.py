@@ -56,17 +56,19 @@ class Noise:
         return mne.Covariance(self.covariance, info["ch_names"], [], [], nfree=1, verbose="error")
 
 
+def trials_behind(erps: ERPs) -> Floats:
+    """(conditions,) the number of trials that each condition's average is worth."""
+    # An average weighs its observations equally, so its variance is the mean of theirs over n.
+    return erps.counts**2 / np.bincount(erps.condition, 1 / _trials(erps))
+
+
 def noise_of(erps: ERPs) -> Noise:
     """The given covariance, or else one estimated from the samples up to the event."""
-    known = erps.n_trials.all()
-    trials = erps.n_trials if known else np.ones(len(erps.data))
-    # An average weighs its observations equally, so its variance is the mean of theirs over n.
-    worth = erps.counts**2 / np.bincount(erps.condition, 1 / trials)
     if erps.noise_cov is None:
-        return Noise(_estimate(erps, trials), worth)
-    if not known:
+        return Noise(_estimate(erps, _trials(erps)), trials_behind(erps))
+    if not erps.n_trials.all():
         notice("The files give no trial counts, so the noise covariance is taken as an average's.")
-    return Noise(_given(erps.noise_cov, erps.channels), worth)
+    return Noise(_given(erps.noise_cov, erps.channels), trials_behind(erps))
 
 
 def whitening(covariance: Floats, info: mne.Info) -> tuple[Floats, Floats]:
@@ -77,6 +79,10 @@ def whitening(covariance: Floats, info: mne.Info) -> tuple[Floats, Floats]:
     kept = variances > _RANK_TOLERANCE * variances[-1]
     axes, spread = axes[:, kept], np.sqrt(variances[kept])
     return project @ (axes / spread / scale[:, None]), (axes * spread).T * scale
+
+
+def _trials(erps: ERPs) -> Floats:
+    return erps.n_trials.astype(float) if erps.n_trials.all() else np.ones(len(erps.data))
 
 
 def _given(given: mne.Covariance, channels: list[str]) -> Floats:

@@ -1,7 +1,7 @@
 """The steps along the time axis: filter, resample, baseline and crop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -46,6 +46,31 @@ class Axis:
         return f"{self.start:.4g} to {self.end:.4g} s at {self.sfreq:g} Hz ({self.samples} samples)"
 
 
+def regular_axis(times: Floats) -> Axis:
+    """The axis behind sorted ``times`` (s), which may have been rounded for print."""
+    steps = np.diff(times)
+    if not len(steps):
+        raise InputError("it holds a single time point. Export whole waveforms.")
+    index = np.arange(len(times))
+    step, start = np.polyfit(index, times, 1)
+    error = np.abs(start + step * index - times).max()
+    if error > 0.4 * step or np.abs(steps - step).max() > 0.6 * step:
+        gap = np.abs(steps - np.median(steps)).argmax()
+        raise InputError(
+            f"its times are not evenly spaced: {times[gap]:g} s is followed by "
+            f"{times[gap + 1]:g} s. Restore the missing rows, or print more decimals."
+        )
+    # Prefer a whole rate, and then time zero on a sample, if they explain the times as well.
+    allowed = 1.5 * error + 1e-4 * step
+    for sfreq in (round(1 / step), 1 / step):
+        if sfreq:
+            mean = float(np.mean(times - index / sfreq))
+            for start in (round(mean * sfreq) / sfreq, mean):
+                if np.abs(start + index / sfreq - times).max() <= allowed:
+                    return Axis(float(start), len(times), float(sfreq))
+    return Axis(float(times[0]), len(times), float(1 / step))
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """What a ``Preprocess`` comes to on one time axis, with a sentence for each step."""
@@ -71,6 +96,8 @@ class Plan:
             max(limits.STUDY_VALUES, data.size),
             "Lower preprocess.sfreq.",
         )
+        if not data.size:
+            return np.zeros((*data.shape[:-1], self.target.samples))
         filtering = any(self.band) and not filtered
         short = max(self.source.samples, self.grid.samples) <= _MATRIX_SAMPLES
         # Every step is linear, so on short windows one product does the work of MNE's loop.
@@ -120,7 +147,7 @@ class Plan:
 
 
 def _along_time(data: Floats, matrix: Floats) -> Floats:
-    return (data.reshape(-1, len(matrix)) @ matrix).reshape(*data.shape[:-1], -1)
+    return (data.reshape(-1, len(matrix)) @ matrix).reshape(*data.shape[:-1], matrix.shape[1])
 
 
 @lru_cache(maxsize=8)
@@ -128,7 +155,11 @@ def plan(settings: "Preprocess", axis: Axis, duration: float | None = None) -> P
     """Plan the steps for data on ``axis``, cut from a recording of ``duration`` s if given."""
     done: list[str] = []
     skipped: list[str] = []
-    band = _band(settings, axis.sfreq, duration or axis.samples / axis.sfreq, done, skipped)
+    length = axis.samples / axis.sfreq
+    if settings.sfreq and settings.sfreq < axis.sfreq and length * settings.sfreq < 4:
+        skipped.append(f"Resampling was skipped: the data is only {length:.3g} s long.")
+        settings = replace(settings, sfreq=None)
+    band = _band(settings, axis.sfreq, duration or length, done, skipped)
     grid = _grid(settings, axis)
     if grid != axis:
         done.append(f"Resampled from {axis.sfreq:g} to {grid.sfreq:g} Hz.")

@@ -1,0 +1,19 @@
+# @package _global_
+# Your own recordings. `erpsep inspect <path>` shows what is in them.
+defaults:
+  - override /preprocess: standard
+
+dataset:
+  name: files
+  path: null        # a file, a folder or a glob
+  conditions: []    # such as ["MMN = Deviant - Standard", "Standard"]; empty takes every label
+  pattern: null     # what file names hold, such as "{group}/{subject}_{condition}"
+  exclude: []       # subjects to leave out
+  keep: averages    # or trials, for a single subject; or continuous, for ICA
+  channels: []      # names or types (eeg, meg, mag, grad) to model; empty takes all EEG and MEG
+  bads: []          # channels to leave out
+  montage: null     # an MNE montage or a file of positions, in place of the recordings' own
+  units: null       # V, mV or uV, for files that state no unit or an impossible one
+  event_shift: 0.0  # how much later than its marker an event happened, s
+  iclabel: false    # remove artifact components from continuous EEG; needs erpsep[iclabel]
+  noise_cov: null   # a noise covariance file; otherwise it is estimated from the data

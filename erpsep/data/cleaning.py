@@ -1,0 +1,160 @@
+"""Which channels of a recording are modelled and sound, and in what unit its values are."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from erpsep.data.channels import find, is_brain, key
+from erpsep.data.labels import listing
+from erpsep.data.reading import Reading
+from erpsep.data.recording import VOLTS, Recording
+from erpsep.erps import Floats, Ints
+from erpsep.errors import InputError
+
+SENSORS = {"eeg": ("eeg",), "meg": ("mag", "grad"), "mag": ("mag",), "grad": ("grad",)}
+#: What can be wrong with a channel; a channel's fault is an index into this.
+FAULTS = ("", "marked bad", "NaN", "flat")
+#: The standard deviation of a typical EEG channel lies well inside this range, in V.
+_POSSIBLE = (1e-9, 0.02)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The channels to load: indices into the recording, with their names and sensor types.
+
+    The first ``modelled`` of them are modelled; any others are loaded only to serve as reference.
+    """
+
+    picks: list[int]
+    names: list[str]
+    types: list[str]
+    modelled: int
+    reference: list[int]
+    marked: list[bool]
+    left_out: list[str]
+
+
+def select(recording: Recording, reading: Reading, reference: tuple[str, ...]) -> Selection:
+    names, types = recording.info["ch_names"], recording.info.get_channel_types()
+    asked = {key(name) for name in reading.channels} or set(SENSORS)
+    kinds = {kind for name in asked for kind in SENSORS.get(name, ())}
+    bads = {key(name) for name in reading.bads}
+    picks = [
+        index
+        for index, (name, kind) in enumerate(zip(names, types, strict=True))
+        if key(name) not in bads
+        and (key(name) in asked or (kind in kinds and is_brain(name, kind)))
+    ]
+    if not picks:
+        raise InputError(
+            f"none of its channels ({listing(names)}) is to be modelled. "
+            "Name the EEG channels in dataset.channels."
+        )
+    keys = [key(names[index]) for index in picks]
+    if len(set(keys)) < len(keys):
+        twice = [names[index] for index in picks if keys.count(key(names[index])) > 1]
+        raise InputError(f"its channels {listing(twice)} name one electrode twice. Rename one.")
+    against = find(reference, names, "preprocess.reference")
+    loaded = picks + [index for index in against if index not in picks]
+    return Selection(
+        picks=loaded,
+        names=[names[index] for index in loaded],
+        types=[types[index] if types[index] in SENSORS else "eeg" for index in loaded],
+        modelled=len(picks),
+        reference=[loaded.index(index) for index in against],
+        marked=[names[index] in recording.info["bads"] for index in loaded],
+        left_out=[names[index] for index in sorted(set(range(len(names))) - set(picks))],
+    )
+
+
+def faults(data: Floats, selection: Selection, kind: str) -> Ints:
+    """(channels,) index into ``FAULTS``. Samples that every channel lacks are no channel's fault."""
+    top, bottom = data.max(axis=2), data.min(axis=2)
+    holes = np.zeros(data.shape[1], dtype=bool)
+    if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
+        missing = ~np.isfinite(data)
+        data[missing] = np.nan
+        gaps = missing.all(axis=1, keepdims=True)
+        if gaps.all() or (kind == "averages" and (gaps.any(axis=2) != gaps.all(axis=2)).any()):
+            raise InputError("it holds NaN on every channel. Repair it, or exclude its subject.")
+        holes = (missing & ~gaps).any(axis=(0, 2))
+        top, bottom = np.fmax.reduce(data, axis=2), np.fmin.reduce(data, axis=2)
+    flat = ~(top > bottom).any(axis=0)
+    if flat.all() and not np.nan_to_num(top).any():
+        raise InputError("all of its values are zero. Restore it, or exclude its subject.")
+    found = np.select([selection.marked, holes, flat & ~flat.all()], [1, 2, 3], 0)
+    for index in selection.reference:
+        if FAULTS[found[index]] == "flat":  # the recording's own reference, stored as zeros
+            found[index] = 0
+        elif found[index]:
+            raise InputError(
+                f"its reference channel {selection.names[index]} is {FAULTS[found[index]]}. "
+                "Choose another preprocess.reference, or exclude its subject."
+            )
+    if found[: selection.modelled].all():
+        raise InputError("all of its channels are bad, flat or hold NaN. Exclude its subject.")
+    return found
+
+
+def to_si(data: Floats, types: list[str], recording: Recording, units: str | None) -> list[str]:
+    """Scale the EEG of (rows, channels, times) to V in place; return what the user should know."""
+    eeg = np.array(types) == "eeg"
+    if (size := _typical(data, ~eeg)) > 1e-6:
+        raise InputError(f"its MEG values are near {size:.2g}, too large for T. Store them in T.")
+    if not (size := _typical(data, eeg)):
+        return []
+    unit, notices = _unit(size, recording.unit, units)
+    if recording.kind != "continuous" and size * unit > 1e-3:
+        notices.append(f"The EEG varies by some {size * unit * 1e6:.0f} µV. Check its unit.")
+    if unit != 1:
+        data *= np.where(eeg, unit, 1)[:, None]
+    return notices
+
+
+def _unit(size: float, stated: float | None, units: str | None) -> tuple[float, list[str]]:
+    def possible(unit: float) -> bool:
+        return _POSSIBLE[0] < size * unit < _POSSIBLE[1]
+
+    if stated and possible(stated):
+        if not (units == "mV" and stated == 1 and size > 2e-4):
+            return stated, []
+    if units and possible(VOLTS[units]):
+        return VOLTS[units], []
+    likely = "V" if 1e-8 < size < 2e-4 else "uV" if 0.1 < size < 2000 else None
+    if claimed := VOLTS[units] if units else stated:
+        name = next(name for name, volts in VOLTS.items() if volts == claimed)
+        raise InputError(
+            f"its EEG varies by some {size:.2g} {name}, which no brain does. "
+            f"State the values' true unit, such as dataset.units={likely or 'mV'}."
+        )
+    if not likely:
+        raise InputError(
+            f"it states no unit, and values that vary by {size:.2g} could be in several. "
+            "Set dataset.units to V, mV or uV."
+        )
+    return VOLTS[likely], [
+        f"The values have no unit; by their size they are in {likely.replace('u', 'µ')}. "
+        f"Confirm it with dataset.units={likely}."
+    ]
+
+
+def _typical(data: Floats, channels: np.ndarray) -> float:
+    """The median standard deviation of some channels, or their level if they are constant."""
+    if not channels.any():
+        return 0.0
+    sample = data[:: len(data) // 8 + 1, :, :: data.shape[2] // 256 + 1][:, channels]
+    level, spread = np.abs(sample).max(axis=2), sample.std(axis=2)
+    if not np.isfinite(level).all():
+        valid = np.ma.masked_invalid(sample)
+        level, spread = np.abs(valid).max(axis=2).filled(0), valid.std(axis=2).filled(0)
+    sizes = spread[spread > 1e-9 * level] if (spread > 1e-9 * level).any() else level[level > 0]
+    return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def projector(info: mne.Info, picks: list[int]) -> Floats | None:
+    """(channels, channels) the file's projectors, if some have yet to be applied."""
+    if all(projection["active"] for projection in info["projs"]):
+        return None
+    identity = mne.EvokedArray(np.eye(len(picks)), mne.pick_info(info, picks), verbose="error")
+    return identity.apply_proj(verbose="error").data

@@ -1,0 +1,78 @@
+"""What a file calls a trial, an event or an average."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+#: The label of data whose file gives none.
+UNLABELLED = "all"
+_CODE = re.compile(r"(?:s ?)?(\d{1,18})(?:\.0)?")  # 12, and BrainVision's "S 12"
+_BINS = re.compile(r"b(\d+(?:,\d+)*)\((.*)\)")  # ERPLAB's B1,3(12): event 12, in bins 1 and 3
+_TERM = r"\d\.\d+ [×*] (?:[^+() ]|\([^() ]*\)| (?![-+] ))+"
+_SUM = rf"{_TERM}(?: \+ {_TERM})+"
+_WEIGHTED_SUM = re.compile(rf"\(({_SUM})\)|({_SUM})")
+
+
+def tidy(text: str) -> str:
+    """One form for accents and for runs of white space."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def fold(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def unweighted(text: str) -> str:
+    """``0.4 × tone/1 + 0.6 × tone/2`` → ``tone``. MNE's weights differ between subjects."""
+
+    def shared_tags(match: re.Match[str]) -> str:
+        terms = [term.split(" ", 2)[2] for term in (match[1] or match[2]).split(" + ")]
+        shared = [tag for tag in terms[0].split("/") if all(tag in t.split("/") for t in terms)]
+        return "/".join(shared) or " + ".join(sorted(terms))
+
+    return _WEIGHTED_SUM.sub(shared_tags, tidy(text))
+
+
+def tags_of(text: str) -> frozenset[str]:
+    return frozenset(fold(tag) for tag in text.split("/"))
+
+
+@dataclass(frozen=True)
+class Label:
+    """A label's ``text``, and the other ways to ask for it: ``tags`` and event ``codes``."""
+
+    text: str
+    tags: frozenset[str]
+    codes: frozenset[int]
+
+    def under(self, tag: str) -> "Label":
+        """The label within a group, session or the like: ``tag/text``."""
+        text = tidy(tag) if self.text == UNLABELLED else f"{tidy(tag)}/{self.text}"
+        return replace(self, text=text, tags=self.tags | tags_of(tag))
+
+
+@lru_cache(maxsize=4096)
+def label(text: str, code: int | None = None) -> Label:
+    """``code`` is the file's number for the label; one written in the text goes before it."""
+    text = unweighted(text) or UNLABELLED
+    # A stored difference, "a/x - a/y", is neither an x nor a y.
+    tags = {fold(text)} if " - " in text else set(tags_of(text))
+    for match in [match for tag in tags if (match := _BINS.fullmatch(tag))]:
+        tags |= {f"b{number}" for number in match[1].split(",")} | {match[2]}
+    codes = {int(match[1]) for tag in tags if (match := _CODE.fullmatch(tag))}
+    return Label(text, frozenset(tags), frozenset(codes or ([] if code is None else [code])))
+
+
+def listing(names: Iterable[object], most: int = 12, quote: bool = False) -> str:
+    """Names for a message: each once, and not too many."""
+    unique = [repr(str(name)) if quote else str(name) for name in dict.fromkeys(names)]
+    more = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return ", ".join(unique[:most]) + more
+
+
+def natural(text: object) -> list[str | int]:
+    """A sort key that puts s2 before s10."""
+    parts = re.split(r"([0-9]+)", str(text).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -1,0 +1,121 @@
+"""Find the header of a table, below any titles, and tell what its columns mean."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from erpsep.data.labels import fold
+from erpsep.data.readers.text import NUMBER
+from erpsep.data.recording import NotARecording
+from erpsep.errors import InputError
+
+#: Role → the headings that have it, in lower case and without spaces or punctuation.
+ROLES = {
+    "time": "time times t latency timepoint zeit temps tiempo",
+    "subject": "subject subjectid subj sub participant participantid id erpset",
+    "group": "group",
+    "session": "session",
+    "condition": "condition cond bin binlabel event label comment trialtype",
+    "trial": "epoch trial",
+    "channel": "channel channels chan ch chname channelname chlabel electrode sensor",
+    "type": "chtype channeltype",
+    "value": "value amplitude voltage amp",
+    "unit": "unit units",
+    "n_trials": "nave ntrials trials",
+}
+_ROLE_OF = {heading: role for role, headings in ROLES.items() for heading in headings.split()}
+_UNITS = {
+    "uV": "uv|[µμ]v|microvolts?",
+    "mV": "mv|millivolts?",
+    "V": "v|volts?",
+    "ms": "ms|msec|milliseconds?",
+    "s": "s|secs?|seconds?",
+}
+_TITLE_LINES = 100
+
+
+@dataclass(frozen=True)
+class Header:
+    """``line`` counts from 1; ``unit`` is a voltage that the title or the corner cell states."""
+
+    line: int
+    separator: str
+    names: list[str]
+    roles: dict[str, int]
+    time_columns: list[int]
+    unit: str | None
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """``Fz (µV)`` → ``Fz``, ``uV``; likewise ``time_ms`` and ``100ms``."""
+    for unit, spellings in _UNITS.items():
+        ending = rf"(?:^|[ _/]*[ _/(\[]|(?<=\d))(?:in )?(?:{spellings})[)\]]?$"
+        if match := re.search(ending, heading, re.IGNORECASE):
+            return heading[: match.start()].strip(), unit
+    return heading, None
+
+
+def find_header(text: str) -> Header:
+    """The first line with a time column or with times as headings, above a line of numbers."""
+    lines = text.split("\n", _TITLE_LINES + 20)[: _TITLE_LINES + 20]
+    for number, line in enumerate(lines[:_TITLE_LINES]):
+        for separator in "\t;,| ":
+            if separator not in line or len(line) > 2**20:
+                continue
+            names = _split(line, separator)
+            while names and not names[-1]:
+                names.pop()
+            below = (_split(row, separator) for row in lines[number + 1 :] if row.strip(" \t;,|"))
+            first = next(below, [])
+            stated = re.search(r"\b([µμu]V|microvolts?)\b", " ".join(lines[: number + 1]), re.I)
+            roles, times = _roles(names, first)
+            if (times or "time" in roles) and len(names) > 1 and _is_body(first, names, roles):
+                unit = "uV" if stated else None
+                return Header(number + 1, separator, names, roles, times, unit)
+    raise NotARecording(
+        "it has no column headed 'time', nor times as its headings. "
+        "Add a header line such as: subject, condition, time (ms), Fz, Cz."
+    )
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _is_body(row: list[str], names: list[str], roles: dict[str, int]) -> bool:
+    """Whether ``row`` can follow ``names``; this tells a header from a title that says 'time'."""
+    if not row:
+        return len(names) > 2
+    time = roles.get("time")
+    if time is not None:
+        return len(row) > time and bool(NUMBER.fullmatch(row[time].replace(" ", "")))
+    return any(map(NUMBER.fullmatch, row))
+
+
+def _roles(names: list[str], first: list[str]) -> tuple[dict[str, int], list[int]]:
+    """The columns that have a role, and those that are time points."""
+    roles: dict[str, int] = {}
+    for column, name in enumerate(names):
+        heading, unit = split_unit(name)
+        role = _ROLE_OF.get(re.sub(r"[\W_]", "", fold(heading)))
+        if not heading and unit:  # a column headed by its unit alone
+            role = "time" if unit in ("s", "ms") else "value"
+        if role == "time" and role in roles and fold(names[roles[role]]) == fold(name):
+            raise InputError(f"it has two columns headed {name!r}. Keep one table in a file.")
+        if role:
+            roles.setdefault(role, column)
+    times = [column for column, name in enumerate(names) if NUMBER.fullmatch(split_unit(name)[0])]
+    if len(times) < 3 or not times[0] or len(first) < times[0]:
+        return roles, []
+    if "channel" not in roles:
+        # ERPLAB's export has the channels down the first column, under "time" or nothing.
+        corner = roles.get("time", 0 if not names[0] else None)
+        if corner is None or NUMBER.fullmatch(first[min(corner, len(first) - 1)]):
+            return roles, []
+        roles["channel"] = corner
+    roles.pop("time", None)
+    return roles, times

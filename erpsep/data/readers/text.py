@@ -1,0 +1,77 @@
+"""Text as people and spreadsheets save it: its encoding, and its numbers."""
+
+import codecs
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from erpsep.erps import Floats
+from erpsep.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+MISSING = ("", "nan", "NaN", "NAN", "NA", "na", "N/A", "n/a", "#N/A", "NULL", "null", "-", ".")
+NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
+
+
+def decode(raw: bytes) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be assumed."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:400].count(0) > len(raw[:400]) / 4:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    try:
+        text, assumed = raw.decode(encoding), False
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        assumed = True
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"), assumed
+
+
+def numbers(cells: "pd.DataFrame") -> Floats:
+    """(rows, columns) values of text cells, NaN where empty. The index holds the line numbers.
+
+    The decimal mark is settled once for all cells, so that ``1,234`` follows its neighbours.
+    """
+    import pandas as pd
+
+    flat = pd.Series(cells.to_numpy().ravel(), dtype="str").fillna("").str.strip()
+    flat = flat.mask(flat.isin(MISSING), "nan")
+
+    def blame(wrong: "pd.Series", problem: str) -> InputError:
+        first = int(np.argmax(wrong.to_numpy()))
+        row, column = divmod(first, cells.shape[1])
+        return InputError(
+            f"line {cells.index[row]}, column {cells.columns[column]!r} holds "
+            f"{flat[first][:40]!r}, {problem}"
+        )
+
+    plain = flat.str.replace("−", "-").str.replace(
+        "(?:[ \u00a0\u202f'’])(\\d{3})", r"\1", regex=True
+    )
+    commas = plain.str.contains(",", regex=False)
+    if commas.any():
+        dots = plain.str.contains(".", regex=False)
+        by_comma = plain.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+        by_dot = plain.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+        point_fits, comma_fits = (by_comma | ~commas).all(), (by_dot | ~dots).all()
+        if point_fits == comma_fits:
+            raise blame(
+                commas,
+                "and the other numbers do not settle whether a comma or a point marks decimals. "
+                "Save the table with one decimal mark and no thousands separator.",
+            )
+        if comma_fits:
+            plain = plain.str.replace(".", "", regex=False)
+        plain = plain.str.replace(",", "." if comma_fits else "", regex=False)
+    valid = plain.str.fullmatch(r"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)")
+    if not valid.all():
+        raise blame(~valid, "which is not a number. Correct it, or remove the line.")
+    return plain.astype(float).to_numpy().reshape(cells.shape)
