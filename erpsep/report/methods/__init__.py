@@ -1,0 +1,1 @@
+"""Figures that belong to one method, in a module named like its model."""
