@@ -1,0 +1,21 @@
+# @package _global_
+# A recurrent network read out through the lead field, under a prior learnt from the data.
+defaults:
+  - override /scaling: noise
+  - override /phases: inverse
+  - override /head: template
+
+model:
+  name: inverse_rnn
+  dipoles: 12  # the most that the prior's search may find; null: no prior, a unit for every source
+  tilt: true  # let the search tilt dipoles away from the cortical normal
+  neighbours: 15  # the sources around each dipole that also get a unit
+  envelope: 0.02  # the time scale of the prior's variances, in s; null holds them constant
+  hidden: 64  # units in each ReLU layer; null is the paper's: twice the source layer, 500 from 5000
+  depth: 3  # ReLU layers
+  recurrence: diagonal  # each source unit feeds only itself; or dense
+  damping: [0.1, 0.5]  # factors on the source layer's initial forward and recurrent weights
+  slow_above: null  # with more sources than this, every learning rate is divided by 10
+  pulse: [0.0, 0.075]  # the input pulse, in s
+  sensors: all  # the channels to fit: all, meg or eeg; the others are only predicted
+  device: cpu  # cpu is the compiled path; others, such as cuda, go through torch

@@ -1,0 +1,108 @@
+"""What the network is trained to do: its units, its frozen read-out and its loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from erpsep.data.noise import projector, trials_behind
+from erpsep.data.scaling import Scaler
+from erpsep.erps import Floats, Ints
+from erpsep.errors import notice
+from erpsep.models.inverse_rnn.prior import learn_prior, search_frames
+from erpsep.models.inverse_rnn.search import find_dipoles
+from erpsep.models.localizer import Problem
+from erpsep.rnn.loss import Loss, Objective, PenalizedError
+from erpsep.rnn.phases import Phase
+
+#: The paper's unit of source activity, in A·m.
+_PAPER_UNIT = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """Fit ``target`` with the activity of one unit per column of the sources ``vertices``.
+
+    Attributes
+    ----------
+    unit : (columns,) the current, in A·m, that an activity of 1 stands for
+    readout : (columns, features) the scaled field of that current
+    target : (conditions, times, features) the scaled averages
+    counts : (conditions,) their weights
+    stiffness : (conditions, times, columns) the prior's weight on squared activity, if any
+    """
+
+    vertices: Ints
+    unit: Floats
+    readout: Floats
+    target: Floats
+    counts: Floats
+    spread: float = 0.0
+    stiffness: Floats | None = None
+
+    def objective(self, phase: Phase) -> Objective:
+        error = PenalizedError(self.target, self.counts, phase, spread=self.spread, frozen=True)
+        if self.stiffness is None:
+            return error
+        # On the scale of the error, which is a mean over a target of unit power.
+        weights = (self.stiffness / self.target.size).astype(np.float32)
+
+        def with_prior(sources: Floats, readout: Floats) -> Loss:
+            loss, pull = error(sources, readout), weights * sources
+            return Loss(loss.value + float(np.vdot(pull, sources)), loss.sources + 2 * pull)
+
+        return with_prior
+
+
+def whole_head(problem: Problem, scaler: Scaler) -> Task:
+    """The paper's task: a unit for every source, and the error over all observations."""
+    seen, matrix = problem.seen, projector(problem.seen.info) @ scaler.matrix
+    fields = problem.gain[..., problem.fitted].reshape(-1, len(matrix)) @ scaler.matrix
+    means = seen.average()
+    return Task(
+        vertices=np.arange(len(problem.gain)),
+        unit=np.full(len(fields), _PAPER_UNIT),
+        readout=fields * _PAPER_UNIT,
+        target=means @ matrix,
+        counts=seen.counts.astype(float),
+        spread=float(np.mean(((seen.data - means[seen.condition]) @ matrix) ** 2)),
+    )
+
+
+def under_prior(
+    problem: Problem,
+    scaler: Scaler,
+    *,
+    onset: float,
+    most: int,
+    tilt: bool,
+    neighbours: int,
+    envelope: float | None,
+) -> Task:
+    """Units only around the dipoles that the data supports, and their prior in the loss."""
+    seen, lead = problem.seen, problem.lead
+    matrix = projector(seen.info) @ scaler.matrix
+    fields = lead.gain(free=tilt or lead.orientations == 3)[..., problem.fitted] @ matrix
+    tilted = fields.shape[1] > lead.orientations
+    if tilted:
+        fields = search_frames(lead) @ fields
+    trials = trials_behind(seen)
+    level = np.sqrt(trials / trials.mean())[:, None, None]  # gives every average the same noise
+    data = seen.average() @ matrix * level
+    dipoles = find_dipoles(data[:, seen.times >= onset], fields, most, normal=tilted)
+    if not dipoles.reliable:
+        notice("No source stands out from the noise, so the positions found are not reliable.")
+    prior = learn_prior(data, dipoles, lead, neighbours, envelope and envelope * seen.sfreq)
+
+    # Activity and target are both brought near 1, whatever the data's amplitude.
+    target, variances = prior.target / level, prior.variances / level**2
+    size = np.sqrt(np.mean(prior.target**2)) or 1.0
+    unit = np.sqrt(variances.max(axis=(0, 1)))
+    gain = problem.gain[prior.vertices][..., problem.fitted].reshape(len(unit), -1)
+    return Task(
+        vertices=prior.vertices,
+        unit=unit,
+        readout=unit[:, None] * gain @ scaler.matrix / size,
+        target=target / size,
+        counts=trials,
+        stiffness=prior.noise / size**2 * unit**2 / variances,
+    )
