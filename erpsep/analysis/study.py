@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from erpsep.analysis.dipoles import dipole_table
 from erpsep.analysis.fit import fit_table, pearson
 from erpsep.analysis.information import between_pairs, mutual_information, specificity
 from erpsep.analysis.labels import safe_names, source_name
 from erpsep.analysis.matching import cosines, energy_shares, match
 from erpsep.analysis.projections import Principal, balance, correlations, principal
+from erpsep.analysis.subjects import subject_table
 from erpsep.erps import DISPLAY_UNITS, ERPs, Floats, sensor_types
+from erpsep.errors import InputError, notice
 from erpsep.models.base import Model
 from erpsep.sources import Sources
 
@@ -76,6 +80,7 @@ def score(result: Result) -> Scores:
     if sources.positions is None:
         summary = principal(sources)
         scores |= _per_source(observed, sources, summary) | _information(summary)
+        scores |= _subjects(result) | _dipoles(summary, sources)
     else:
         scores |= import_module("erpsep.analysis.localization").score(result)
     if own := method_function("erpsep.analysis", result.model, "score"):
@@ -156,6 +161,24 @@ def _information(summary: Principal) -> Scores:
         {"mutual_information": between_pairs(matrix).mean()},
         {"mutual_information": matrix_table(matrix, names)},
     )
+
+
+def _subjects(result: Result) -> Scores:
+    if result.erps.kind == "continuous" or len(result.erps.times) < 3:
+        return Scores()
+    own = method_function("erpsep.analysis", result.model, "observation_waveforms")
+    waveforms = partial(own, result.model) if own else None
+    return Scores(tables={"subjects": subject_table(result.erps, result.sources, waveforms)})
+
+
+def _dipoles(summary: Principal, sources: Sources) -> Scores:
+    try:
+        table = dipole_table(summary, sources.info)
+    except InputError as error:
+        notice(f"No dipoles were fitted. {error}")
+        return Scores()
+    median = table["residual_variance_percent"].median()
+    return Scores({"dipoles/median_residual_variance_percent": median}, {"dipoles": table})
 
 
 def matrix_table(matrix: Floats, names: list[str]) -> pd.DataFrame:

@@ -44,7 +44,6 @@ THEME: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
-_MAX_POINTS = 2000
 
 
 def plain(text: str, limit: int = 40) -> str:
@@ -127,18 +126,18 @@ def time_axis(ax: Axes, times: Floats, label: bool = True) -> None:
         ax.tick_params(labelbottom=False)
 
 
-def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def thinned(times: Floats, values: Floats, points: int = 2000) -> tuple[Floats, Floats]:
     """Long (times, lines) values as each stretch's least and greatest, so that peaks survive."""
-    if len(times) <= _MAX_POINTS:
+    if len(times) <= points:
         return times, values
-    starts = np.linspace(0, len(times), _MAX_POINTS // 2, endpoint=False).astype(int)
+    starts = np.linspace(0, len(times), points // 2, endpoint=False).astype(int)
     extremes = [reduce.reduceat(values, starts) for reduce in (np.minimum, np.maximum)]
     return times[starts].repeat(2), np.stack(extremes, axis=1).reshape(-1, values.shape[1])
 
 
 def traces(ax: Axes, times: Floats, values: Floats, color: Any = COLORS, **options: Any) -> None:
     """Draw (times, lines) values against ``times`` (s), in the unit of ``time_axis``."""
-    x, y = thinned(times * time_scale(times)[0], values.reshape(len(times), -1))
+    x, y = thinned(times * time_scale(times)[0], values[:, None] if values.ndim == 1 else values)
     lines = np.stack(np.broadcast_arrays(x, y.T), axis=-1)
     options = {"rasterized": y.size > 20_000, **options}
     ax.add_collection(LineCollection(list(lines), colors=color, **options))

@@ -1,0 +1,51 @@
+"""Sources as MNE ``Evoked`` files, with one evoked response for each condition."""
+
+from pathlib import Path
+
+import mne
+
+from erpsep.analysis.labels import source_name
+from erpsep.analysis.projections import principal
+from erpsep.analysis.study import Result
+from erpsep.erps import Floats
+
+#: Projections are written for as many sources as fit into this many values (100 MB).
+_MAX_VALUES = 25_000_000
+
+
+def write_evokeds(result: Result, folder: Path) -> list[str]:
+    """Write the data and its reconstruction; and a separator's waveforms, maps and projections.
+
+    Returns a sentence on what was left out, if anything was.
+    """
+    sources = result.sources
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def write(name: str, data: Floats, info: mne.Info, comments: list[str], start: float) -> None:
+        evokeds = [
+            mne.EvokedArray(values.T, info, start, comment=comment, verbose="error")
+            for values, comment in zip(data, comments, strict=True)
+        ]
+        mne.write_evokeds(folder / f"{name}-ave.fif", evokeds, overwrite=True, verbose="error")
+
+    def write_conditions(name: str, data: Floats, info: mne.Info = sources.info) -> None:
+        write(name, data, info, list(sources.conditions), sources.times[0])
+
+    write_conditions("data", result.observed)
+    write_conditions("reconstruction", sources.reconstruction())
+    if sources.positions is not None:
+        return []
+    summary, names = principal(sources), [source_name(k) for k in range(sources.n_sources)]
+    kinds = [mne.channel_type(sources.info, channel) for channel in summary.channels]
+    info = mne.create_info(names, sources.info["sfreq"], kinds, verbose="error")
+    write_conditions("waveforms", summary.waveforms, info)
+    write("maps", summary.maps[:, None], sources.info, names, 0.0)
+    count = min(sources.n_sources, max(_MAX_VALUES // result.observed.size, 1))
+    for source in range(count):
+        write_conditions(f"{names[source]}_projection", sources.projection(source))
+    if count == sources.n_sources:
+        return []
+    return [
+        f"To save space, only the first {count} projections were written as Evoked files. "
+        "evoked/ holds every waveform and map, and sources.npz the exact factors."
+    ]
