@@ -3,7 +3,7 @@
 model:
   name: temporal_pca
   rotation: geomin  # promax, geomin or varimax
-  factors: null     # how many; null applies the empirical Kaiser criterion
+  factors: null     # how many; null keeps those above the eigenvalues of noise
   kappa: 3.0        # Promax's power
   epsilon: 0.01     # Geomin's constant; a larger one gives less correlated factors
   starts: 30        # Geomin's random starts, beside the one from Varimax

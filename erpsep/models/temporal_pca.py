@@ -27,7 +27,7 @@ class TemporalPCA(Model):
     Attributes
     ----------
     rotation : Promax and Geomin let factors correlate; Varimax does not
-    factors : how many; None applies the empirical Kaiser criterion
+    factors : how many; None keeps those whose eigenvalue exceeds what noise would give
     kappa : Promax's power
     epsilon : Geomin's constant; a larger one gives less correlated factors
     starts : Geomin's random starts, beside the one from Varimax
@@ -58,8 +58,9 @@ class TemporalPCA(Model):
         deviation = np.linalg.norm(cases, axis=0)
         deviation = np.maximum(deviation, 1e-3 * deviation.max())
         eigenvalues = np.linalg.svd(cases / deviation, compute_uv=False) ** 2
-        reference = kaiser_reference(eigenvalues, *cases.shape)
-        count = min(self.factors or max(int(np.cumprod(eigenvalues > reference).sum()), 1), rank)
+        # Marchenko and Pastur's bound on the eigenvalues of uncorrelated variables.
+        threshold = (1 + np.sqrt(cases.shape[1] / cases.shape[0])) ** 2
+        count = min(self.factors or max(int(np.sum(eigenvalues > threshold)), 1), rank)
         if count < (self.factors or 0):
             notice(f"model.factors={self.factors} was lowered to the data's rank, {rank}.")
 
@@ -82,7 +83,7 @@ class TemporalPCA(Model):
                 "loadings": loadings[:, order],
                 "correlations": correlations[np.ix_(order, order)],
                 "eigenvalues": eigenvalues,
-                "reference": reference,
+                "threshold": np.array(threshold),
             },
         )
 
@@ -103,13 +104,6 @@ class TemporalPCA(Model):
         lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
         normalized = loadings / np.maximum(lengths, 1e-3 * lengths.max())
         return varimax(normalized) if self.rotation == "varimax" else promax(normalized, self.kappa)
-
-
-def kaiser_reference(eigenvalues: Floats, cases: int, variables: int) -> Floats:
-    """What a correlation matrix's eigenvalues must exceed (Braeken and van Assen 2017)."""
-    left = eigenvalues.sum() - np.cumsum(eigenvalues) + eigenvalues
-    noise = (1 + np.sqrt(variables / cases)) ** 2 * left / (variables - np.arange(len(eigenvalues)))
-    return np.maximum(noise, 1)
 
 
 def _peaks(loadings: Floats) -> Floats:

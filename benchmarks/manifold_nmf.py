@@ -1,0 +1,77 @@
+"""Manifold NMF at the paper's size, against a plain version on the same sub-signals.
+
+    python benchmarks/manifold_nmf.py [--samples 3000]
+
+The plain version is scikit-learn's LTSA and a dense NumPy fuzzy entropy. It takes minutes.
+Times are processor time on one thread.
+"""
+
+import argparse
+import resource
+import sys
+import time
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from sklearn.manifold import LocallyLinearEmbedding
+from sklearn.metrics import rand_score
+from threadpoolctl import threadpool_limits
+
+from erpsep.models.manifold_nmf import ManifoldNMF
+from erpsep.simulate.mixture import squash
+from erpsep.simulate.planted import Simulated
+
+
+def dense_entropy(series):
+    likeness = []
+    for length in (2, 3):
+        stretches = sliding_window_view(series, length)[: len(series) - 2]
+        stretches = stretches - stretches.mean(axis=1, keepdims=True)
+        distances = np.max([np.abs(column[:, None] - column) for column in stretches.T], axis=0)
+        alike = np.exp(-np.log(2) * (distances / series.std()) ** 2)
+        likeness.append(alike.sum() - len(alike))
+    return np.log(likeness[0] / likeness[1])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=3000)
+    samples = parser.parse_args().samples
+    design = Simulated(
+        subjects=(2,), sfreq=1000, tmin=-0.1, tmax=(samples - 101) / 1000, peaks=(0.05, 0.15)
+    )
+    erps = design.simulate()[0]
+    erps.data[:] = squash(erps.data)  # the two subjects' average is then their even mixture
+
+    start = time.process_time()
+    model = ManifoldNMF(level=6).fit(erps)
+    ours = time.process_time() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak /= 1e9 if sys.platform == "darwin" else 1e9 / 1024
+    steps = {name: values[0] for name, values in model.fit_.arrays.items()}
+
+    # The dense solver is scikit-learn's faster one at this size.
+    ltsa = LocallyLinearEmbedding(
+        n_neighbors=30, n_components=1, method="ltsa", eigen_solver="dense"
+    )
+    start = time.process_time()
+    with threadpool_limits(1):
+        subsignals = model.subsignals(erps.average()[0] * 1e6)
+        entropies = np.array([dense_entropy(ltsa.fit_transform(s)[:, 0]) for s in subsignals])
+    plain = time.process_time() - start
+
+    print(f"| 28 × {samples}, 64 sub-signals | Value |\n|---|---|")
+    print(f"| plain LTSA and entropy alone | {plain:.1f} s |")
+    print(f"| ManifoldNMF.fit, all steps | {ours:.1f} s |")
+    print(f"| ratio | {plain / ours:.1f} |")
+    print(f"| peak memory of the process after the fit | {peak:.2f} GB |")
+    close = np.isclose(entropies, steps["entropies"], rtol=1e-2)
+    print(f"| entropies within 1% | {close.sum()} of 64 |")
+    for votes in ("energy", "equal"):
+        cluster = ManifoldNMF(votes=votes).cluster
+        same = rand_score(cluster(steps), cluster(steps | {"entropies": entropies})) == 1
+        print(f"| same clusters, votes={votes} | {'yes' if same else 'no'} |")
+
+
+if __name__ == "__main__":
+    main()
