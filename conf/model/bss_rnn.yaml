@@ -1,13 +1,20 @@
 # @package _global_
 defaults:
-  - override /scaling: deviations
+  - override /scaling: rms
   - override /phases: bss
 
 model:
   name: bss_rnn
-  hidden: 64
-  depth: 3
-  sources: 32
-  activation: relu
-  pulse: [0.0, 0.2]
-  device: cpu
+  hidden: 64           # width of the hidden layers, or a list with a width for each
+  depth: 3             # number of hidden layers, where `hidden` is one number
+  sources: 32          # the most sources; with start=random, the source layer's width
+  activation: relu     # of the source layer; linear lets a source take both signs
+  pulse: [0.0, 0.2]    # the input pulse, in s; no source is active before it
+  rate: 100.0          # network steps per second on faster data; null follows the samples
+  start: bumps         # random is the paper's way, and ignores the next five settings
+  evidence: 2.3        # how well a source must stand out from noise; lower finds more
+  overlap: 100.0       # preference for sources that take turns, where the data cannot decide
+  variation: 0.5       # weight of the differences between subjects or trials, 0 to 1
+  whiten: true         # weigh times and channels by the noise's covariance
+  anchor: 1.5          # how firmly the network is held to the waveforms of the start
+  device: cpu          # any other torch device trains without the compiled recurrence

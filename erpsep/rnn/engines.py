@@ -102,7 +102,8 @@ class CompiledEngine(Engine):
             state, here, name = self._states[n], self._errors[n], f"recurrent{n}"
             transposed, rectified = self._transposed[name], self.network.rectified[n - 1]
             transposed[...] = weights[name].T
-            kernels.recur_back(here, state, transposed, gradients[f"bias{n}"], rectified)
+            reviving = self.network.reviving and n == self.network.depth
+            kernels.recur_back(here, state, transposed, gradients[f"bias{n}"], rectified, reviving)
             if weights[name].ndim == 2:
                 np.matmul(_flat(state[:-1]).T, _flat(here[1:]), out=gradients[name])
             else:

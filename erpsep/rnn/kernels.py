@@ -123,13 +123,16 @@ def recur(state: Array, recurrent: Array, bias: Array, rectified: bool) -> None:
 
 
 @_compiled
-def recur_back(error: Array, state: Array, recurrent: Array, bias: Array, rectified: bool) -> None:
+def recur_back(
+    error: Array, state: Array, recurrent: Array, bias: Array, rectified: bool, reviving: bool
+) -> None:
     """Turn the gradient at a layer's activity into that at its drive, in place.
 
-    ``recurrent`` comes transposed. ``bias`` receives its gradient.
+    ``recurrent`` comes transposed. ``bias`` receives its gradient. See ``Network`` for ``reviving``.
     """
     times, rows, width = state.shape
     floor = np.float32(0 if rectified else -np.inf)
+    ceiling = np.float32(0 if reviving else -np.inf)
     bias[:] = 0
     for time in range(times - 1, -1, -1):
         if time < times - 1:
@@ -137,7 +140,8 @@ def recur_back(error: Array, state: Array, recurrent: Array, bias: Array, rectif
         for row in range(rows):
             for unit in range(width):
                 value = error[time, row, unit]
-                value = value if state[time, row, unit] > floor else np.float32(0)
+                passes = (state[time, row, unit] > floor) | (value < ceiling)
+                value = value if passes else np.float32(0)
                 error[time, row, unit] = value
                 bias[unit] += value
 
@@ -159,5 +163,5 @@ def warm_up() -> None:
     """Compile the kernels, or load them from Numba's cache."""
     state, flat = np.zeros((1, 1, LANES), np.float32), np.zeros(LANES, np.float32)
     recur(state, state[0], flat, True)
-    recur_back(state, state, state[0], flat, True)
+    recur_back(state, state, state[0], flat, True, False)
     adam(flat, flat, flat, flat, 1, 0.0, 1.0)

@@ -1,7 +1,7 @@
 """The papers' network in plain torch: Elman layers, a source layer and a linear read-out."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -9,11 +9,27 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 
+class _RevivingReLU(torch.autograd.Function):
+    """A ReLU whose silent outputs still pass on a gradient that would raise them."""
+
+    @staticmethod
+    def forward(ctx: Any, drive: Tensor) -> Tensor:
+        ctx.save_for_backward(drive)
+        return torch.relu(drive)
+
+    @staticmethod
+    def backward(ctx: Any, error: Tensor) -> Tensor:
+        return error * ((ctx.saved_tensors[0] > 0) | (error < 0))
+
+
 class Network(nn.Module):
     """ReLU Elman layers, then a recurrent source layer, then a read-out without bias.
 
     ``weights`` holds ``forward<n>``, ``recurrent<n>`` and ``bias<n>`` for layers 1, 2, …, and
     ``output``; all apply as ``x @ W``. They start as in Keras, which the papers used.
+
+    While ``reviving`` is set, a rectified source that is silent where the loss wants it active
+    still gets a gradient, so that it cannot die. The activity is the same either way.
 
     Parameters
     ----------
@@ -40,6 +56,7 @@ class Network(nn.Module):
         self.widths = (*hidden, sources)
         self.rectified = (*[True] * len(hidden), activation == "relu")
         self.depth = len(self.widths)
+        self.reviving = False
         generator = torch.Generator().manual_seed(seed)
 
         def glorot(rows: int, columns: int) -> Tensor:
@@ -76,10 +93,11 @@ class Network(nn.Module):
         for n, rectified in enumerate(self.rectified, 1):
             drive = activity[-1] @ self.weights[f"forward{n}"] + self.weights[f"bias{n}"]
             recurrent = self.weights[f"recurrent{n}"]
+            relu = _RevivingReLU.apply if self.reviving and n == self.depth else torch.relu
             states = [torch.zeros_like(drive[:, 0])]
             for now in drive.unbind(1):
                 echo = states[-1] @ recurrent if recurrent.ndim == 2 else states[-1] * recurrent
-                states.append(torch.relu(now + echo) if rectified else now + echo)
+                states.append(relu(now + echo) if rectified else now + echo)
             activity.append(torch.stack(states[1:], dim=1))
         return activity[1:]
 

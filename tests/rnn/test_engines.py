@@ -72,6 +72,7 @@ def test_compiled_recurrence_matches_autograd(rows, hidden, options):
     rng = np.random.default_rng(rows)
     network = Network(3, hidden, 17, 6, **options)
     network.use_source_bias(True)
+    network.reviving = rows == 3
     network.assign(
         {n: rng.normal(0, 0.1, w.shape) for n, w in network.weights.items() if "bias" in n}
     )
