@@ -51,7 +51,12 @@ def cases(anatomy: str, first_seed: int) -> Iterator[Case]:
 def _template(count, depth, sensors, noisy, seed) -> tuple[ERPs, Sources, Head]:
     """Single trials on fsaverage, searched on the default grid with an estimated covariance."""
     study = SimulatedMeeg(
-        sources=count, depth=depth, sensors=sensors, noise=6.0 if noisy else 2.0, seed=seed
+        sources=count,
+        depth=depth,
+        sensors=sensors,
+        amplitude=30.0,
+        noise=6.0 if noisy else 2.0,
+        seed=seed,
     )
     return *study.simulate(), Head()
 

@@ -5,6 +5,6 @@ defaults:
 
 model:
   name: mxne
-  alpha: 5.0  # the penalty, in percent of the smallest one that leaves no source
-  depth: auto  # exponent of depth weighting; auto is none for fixed orientations, 0.8 for free ones
+  alpha: 20.0  # the penalty, in percent of the smallest one that leaves no source
+  depth: 0.9  # exponent of depth weighting; auto is none for fixed orientations, 0.8 for free ones
   sensors: all  # the channels to fit: all, meg or eeg; the others are only predicted

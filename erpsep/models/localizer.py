@@ -148,7 +148,7 @@ class Problem:
             "grid_space": np.repeat(np.arange(len(spaces)), [s["nuse"] for s in spaces]),
             "grid_vertno": np.concatenate([space["vertno"] for space in spaces]),
             "exact_mni": np.array(self.lead.exact_mni),
-            "space_kind": np.array(spaces.kind),
+            "space_kind": np.array(spaces.kind.replace("discrete", "volume")),
             "subject": np.array(spaces[0].get("subject_his_id") or ""),
         }
 

@@ -26,8 +26,8 @@ class MxNE(Model):
     sensors : the channels that are fitted; the others are only predicted
     """
 
-    alpha: Annotated[Positive, Field(le=100)] = 5.0
-    depth: Depth = "auto"
+    alpha: Annotated[Positive, Field(le=100)] = 20.0
+    depth: Depth = 0.9
     sensors: Sensors = "all"
     head: Head = TEMPLATE
 

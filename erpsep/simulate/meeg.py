@@ -49,8 +49,8 @@ class SimulatedMeeg:
     sources: Count = 2
     depth: Literal["any", "shallow", "deep"] = "any"
     sensors: Literal["all", "meg", "eeg"] = "all"
-    amplitude: Positive = 30.0
-    noise: NonNegative = 5.0
+    amplitude: Positive = 50.0
+    noise: NonNegative = 3.0
     seed: Seed = 0
 
     def __post_init__(self) -> None:

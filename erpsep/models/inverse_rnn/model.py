@@ -117,15 +117,13 @@ class InverseRNN(Model):
             stages[phase.name] = problem.sources(task.vertices, currents)
             metrics[f"iterations/{phase.name}"] = len(trained.losses)
             metrics[f"l1_nAm/{phase.name}"] = 1e9 * float(np.abs(currents).sum(axis=2).mean())
+        arrays = problem.geometry(task.vertices) | network.arrays()
+        if task.uncertainty is not None:
+            arrays["posterior_sd"] = task.uncertainty.astype(np.float32)
         return Fit(
             sources=stages[phase.name],
             metrics={"iterations": sum(map(len, curves.values())), **metrics},
-            arrays={
-                **problem.geometry(task.vertices),
-                **network.arrays(),
-                "inputs": inputs,
-                "unit": task.unit,
-            },
+            arrays={**arrays, "inputs": inputs, "unit": task.unit},
             curves=curves,
             stages=stages,
             warmup_seconds=warmup,

@@ -29,6 +29,7 @@ class Task:
     target : (conditions, times, features) the scaled averages
     counts : (conditions,) their weights
     stiffness : (conditions, times, columns) the prior's weight on squared activity, if any
+    uncertainty : (conditions, times, columns) the currents' posterior SD under it, in A·m
     """
 
     vertices: Ints
@@ -38,6 +39,7 @@ class Task:
     counts: Floats
     spread: float = 0.0
     stiffness: Floats | None = None
+    uncertainty: Floats | None = None
 
     def objective(self, phase: Phase) -> Objective:
         error = PenalizedError(self.target, self.counts, phase, spread=self.spread, frozen=True)
@@ -98,11 +100,19 @@ def under_prior(
     size = np.sqrt(np.mean(prior.target**2)) or 1.0
     unit = np.sqrt(variances.max(axis=(0, 1)))
     gain = problem.gain[prior.vertices][..., problem.fitted].reshape(len(unit), -1)
+    readout = unit[:, None] * gain @ scaler.matrix / size
+    stiffness = prior.noise / size**2 * unit**2 / variances
+    overlap = readout @ readout.T
+    posterior = [
+        [np.diag(np.linalg.inv(weight**2 * overlap + np.diag(now))) for now in condition]
+        for weight, condition in zip(level, stiffness, strict=True)
+    ]
     return Task(
         vertices=prior.vertices,
         unit=unit,
-        readout=unit[:, None] * gain @ scaler.matrix / size,
+        readout=readout,
         target=target / size,
         counts=trials,
-        stiffness=prior.noise / size**2 * unit**2 / variances,
+        stiffness=stiffness,
+        uncertainty=unit * np.sqrt(prior.noise * np.array(posterior)) / size,
     )
