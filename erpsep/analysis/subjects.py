@@ -167,7 +167,7 @@ def _polarities(group: Floats) -> Floats:
 
 
 def _peaks(waves: Floats, times: Floats, index: Ints | None = None) -> tuple[Floats, Floats]:
-    """The height and time of (rows, times, sources) maxima, placed between samples by a parabola."""
+    """Height and time of (rows, times, sources) maxima, placed between samples by a parabola."""
     index = waves.argmax(axis=1) if index is None else index
     around = np.clip(index[:, None] + np.array([[-1], [0], [1]]), 0, len(times) - 1)
     before, at, after = np.take_along_axis(waves, around, axis=1).swapaxes(0, 1)

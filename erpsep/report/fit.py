@@ -25,7 +25,12 @@ def chosen_channels(observed: Floats, sources: Sources, names: tuple[str, ...] =
     strongest = np.transpose([picks[power[:, picks].argmax(axis=1)] for picks in types.values()])
     lower = [name.lower() for name in sources.channels]
     midline = [lower.index(name) for name in _MIDLINE if name in lower and len(types) == 1]
-    return np.c_[strongest, np.tile(midline, (len(observed), 1))].astype(int)
+    # Where the strongest lies on the midline, the next strongest fills the row.
+    rows = [
+        [*best, *midline, *np.argsort(-row)] for best, row in zip(strongest, power, strict=True)
+    ]
+    count = min(len(types) + len(midline), len(lower))
+    return np.array([list(dict.fromkeys(row))[:count] for row in rows])
 
 
 def channels_figure(observed: Floats, sources: Sources, channels: Ints) -> Figure:
@@ -35,7 +40,7 @@ def channels_figure(observed: Floats, sources: Sources, channels: Ints) -> Figur
     figure, axes = style.grid(
         *channels.shape,
         (max(1.55, 4.5 / channels.shape[1]), 0.95),
-        gap=(0.6 if mixed else 0.2, 0.35),
+        gap=(0.6 if mixed else 0.35, 0.35),
         margins=(0.6, 0.15, 0.45, 0.5),
         sharey=False if mixed else "row",
     )
@@ -113,7 +118,7 @@ def loss_figure(curves: dict[str, Floats]) -> Figure:
     """The loss at each iteration, a panel per phase."""
     columns = min(len(curves), 3)
     figure, axes = style.grid(
-        -(-len(curves) // columns), columns, gap=(0.75, 0.7), margins=(0.75, 0.25, 0.5, 0.3)
+        -(-len(curves) // columns), columns, gap=(0.9, 0.7), margins=(0.85, 0.25, 0.5, 0.3)
     )
     for ax in axes.flat[len(curves) :]:
         ax.remove()

@@ -20,7 +20,7 @@ from erpsep.analysis.labels import safe_names
 
 FigureFormat = Literal["svg", "pdf", "png"]
 _MAX_ROWS = 150
-_MAX_SVG_BYTES = 1_500_000
+_MAX_SVG_BYTES = 4_000_000
 _PIXELS_PER_INCH = 120
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8">

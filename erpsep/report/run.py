@@ -36,11 +36,17 @@ HEADLINES = {
     "held_out_baseline": "Held-out baseline",
     "reliability_seeds": "Reliability, seeds",
     "reliability_halves": "Reliability, halves",
+    "localization_error_mm": "Localization error (mm)",
+    "waveform_r": "Waveform r",
+    "r_fitted": "r, fitted sensors",
+    "r_unseen": "r, unseen sensors",
+    "source_snr_db": "Source SNR (dB)",
+    "members": "Members",
     "fit_seconds": "Fit (s)",
 }
 
 #: Table → its section, title and caption.
-_TABLES = {
+TABLES = {
     "sources": (
         "Sources",
         "Each source against the data",
@@ -147,7 +153,7 @@ def _summary(page: Page, result: Result, scores: Scores, more: list[str]) -> Non
 
 def _table(page: Page, scores: Scores, name: str) -> None:
     if name in scores.tables:
-        section, title, caption = _TABLES[name]
+        section, title, caption = TABLES[name]
         page.table(scores.tables[name], title, section=section, caption=caption)
 
 
@@ -180,7 +186,7 @@ def _sources(page: Page, result: Result, scores: Scores) -> None:
         means = groups.agg(["mean", "std"])
         means.columns = [f"{measure} {statistic}" for measure, statistic in means.columns]
         page.table(
-            means.assign(subjects=groups.size()).reset_index(),
+            means.assign(subjects=groups.size()).loc[table["source"].unique()].reset_index(),
             "Subjects' amplitudes and latencies",
             section="Sources",
             caption="Each subject's values are in tables/subjects.csv. A source has no latency "
