@@ -81,9 +81,13 @@ def main():
         label = "mixture | | | | |" if name == "mixture" else name
         print(f"| {label} | " + " | ".join(f"{value:.3f}" for value in row) + " |")
     r = table["r"].unstack().drop("mixture")
-    chosen = {pair: r.drop(columns=pair).mean(axis=1).idxmax() for pair in r.columns}
-    held_out = np.mean([r.loc[name, pair] for pair, name in chosen.items()])
-    print(f"\nHeld-out r: {held_out:.3f}. Chosen: {dict(Counter(chosen.values()))}")
+    for title, rows in (
+        ("All choices", r),
+        ("Weights as published", r.filter(like="0.0 | first", axis=0)),
+    ):
+        chosen = {pair: rows.drop(columns=pair).mean(axis=1).idxmax() for pair in r.columns}
+        held_out = np.mean([r.loc[name, pair] for pair, name in chosen.items()])
+        print(f"\n{title}: held-out r {held_out:.3f}, choosing {dict(Counter(chosen.values()))}")
 
 
 if __name__ == "__main__":

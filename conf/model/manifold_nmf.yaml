@@ -9,7 +9,7 @@ model:
   entropy_length: 2       # fuzzy entropy's h, in samples
   entropy_tolerance: 1.0  # fuzzy entropy's r, in standard deviations
   split: entropy          # or manifold (no entropy), fastica, none (NMF alone)
-  entropy_scale: linear   # k-means compares the entropies, or their log
+  entropy_scale: log      # k-means compares the entropies on a log or a linear scale
   votes: energy           # in k-means, sub-signals count by energy, or are equal
   nmf: true               # weight the channels
   ranks: [3, 17]          # the ranks that NMF tries

@@ -70,7 +70,9 @@ class ICA(Model):
         unmixing = self._unmixing(rows, erps.sfreq)
         maps = np.linalg.pinv(unmixing)
 
-        power = np.sum((means * factors @ unmixing) ** 2, axis=(0, 1)) * np.sum(maps**2, axis=1)
+        # A recording's offsets are the amplifier's; an average's are part of the response.
+        signal = means - means.mean(axis=1, keepdims=True) * (erps.kind == "continuous")
+        power = np.sum((signal * factors @ unmixing) ** 2, axis=(0, 1)) * np.sum(maps**2, axis=1)
         order = np.argsort(-power, kind="stable")
         unmixing, maps = unmixing[:, order] * factors[:, None], maps[order] / factors
         peak = np.take_along_axis(maps, np.abs(maps).argmax(axis=1)[:, None], axis=1)
@@ -142,6 +144,7 @@ class ICA(Model):
                 ica.fit(raw, verbose="error")
             except ValueError as error:
                 raise FitError(f"ICA failed ({error}). Try another model.method.") from error
+        # MNE's infomax does not tell: it reports the iteration limit even when it stops early.
         if any("converge" in str(warning.message) for warning in caught):
             notice(
                 f"{self.method} did not converge in {self.iterations} iterations. Raise "

@@ -77,7 +77,7 @@ class TemporalPCA(Model):
         power = np.sum(loadings**2, axis=0) * np.sum((maps * scales) ** 2, axis=(0, 2))
         order = np.argsort(-power, kind="stable")
         return Fit(
-            sources=_sources(erps, loadings[:, order], maps[:, order]),
+            sources=factor_sources(erps, loadings[:, order], maps[:, order]),
             metrics={"explained_variance": float(np.sum(spread[:count] ** 2) / np.sum(spread**2))},
             arrays={
                 "loadings": loadings[:, order],
@@ -110,7 +110,7 @@ def _peaks(loadings: Floats) -> Floats:
     return np.take_along_axis(loadings, np.abs(loadings).argmax(axis=0)[None], axis=0)[0]
 
 
-def _sources(erps: ERPs, loadings: Floats, maps: Floats) -> Sources:
+def factor_sources(erps: ERPs, loadings: Floats, maps: Floats) -> Sources:
     """From (times, factors) loadings and (conditions, factors, channels) mean scores."""
     conditions, factors, channels = maps.shape
     waveforms = np.einsum("tk,cd->ctkd", loadings, np.eye(conditions))

@@ -32,7 +32,7 @@ def ltsa(points: Floats, neighbours: int) -> Floats:
 def _neighbourhoods(points: Floats, count: int) -> Ints:
     search = NearestNeighbors(n_neighbors=count, algorithm="brute").fit(points)
     near = search.kneighbors(return_distance=False)
-    # Nothing ties down a point that is nobody's neighbour, and the embedding would be a spike there.
+    # Nothing ties down a point that is nobody's neighbour: the embedding would be a spike there.
     alone = np.setdiff1d(np.arange(len(points)), near)
     near[alone, -1] = alone
     return near
@@ -76,7 +76,7 @@ def _alignment(near: Ints, tangents: Floats) -> sparse.csr_array:
 
 
 def _smoothest(matrix: sparse.csr_array, start: Floats) -> Floats:
-    """The eigenvector of least eigenvalue, the constant apart; of several, that nearest ``start``."""
+    """The least eigenvector but for the constant; of several, the one nearest to ``start``."""
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
     lower = sparse.tril(matrix[order][:, order], format="coo")
     band = np.zeros((np.max(lower.row - lower.col, initial=0) + 1, len(order)), order="F")

@@ -72,7 +72,7 @@ class ManifoldNMF(Model):
     entropy_length: Annotated[Integer, Field(ge=1, le=10)] = 2
     entropy_tolerance: Positive = 1.0
     split: Split = "entropy"
-    entropy_scale: Literal["linear", "log"] = "linear"
+    entropy_scale: Literal["linear", "log"] = "log"
     votes: Literal["energy", "equal"] = "energy"
     nmf: StrictBool = True
     ranks: tuple[Count, Count] = (3, 17)

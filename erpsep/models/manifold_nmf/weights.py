@@ -27,7 +27,8 @@ def channel_weights(
         matrix = np.abs(covariance) if negatives == "absolute" else np.maximum(covariance, 0)
     if np.ptp(matrix) <= 1e-9 * matrix.max():
         return best, best_rank
-    matrix = matrix / np.trace(covariance)
+    # Exact zeros would drive the multiplicative updates into underflow.
+    matrix = matrix / np.trace(covariance) + 1e-12
     for rank in range(min(ranks[0], channels), min(ranks[1], channels) + 1):
         basis = non_negative_factorization(
             matrix, n_components=rank, init="random", solver="mu", tol=0, random_state=seed

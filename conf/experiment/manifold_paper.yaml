@@ -1,0 +1,24 @@
+# @package _global_
+# Zhang and Hu (2024): six mixtures of four subjects, with the ablations. The subjects are
+# simulated; dataset.source=oddball takes real ones.
+defaults:
+  - optional /experiment/manifold_paper@_global_: ${dataset}
+  - override /model: manifold_nmf
+  - override /dataset: mixture
+
+model:
+  # As published.
+  wavelet: db4
+  level: 6
+  neighbours: 30
+  entropy_length: 2
+  entropy_tolerance: 1.0
+  ranks: [3, 17]
+  floor: 0.0
+  exchange: first
+  ablations: true
+  # Left open by the paper, and chosen by its cross-validation on other subjects.
+  nodes: all
+  entropy_scale: log
+  votes: energy
+  negatives: absolute

@@ -1,0 +1,220 @@
+"""The figures of Jung et al. (1998): projections, spectra, removal and non-stationarity."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from erpsep.analysis.study import MAX_SOURCES, Result, Scores
+from erpsep.erps import DISPLAY_UNITS, ERPs, Floats
+from erpsep.models.ica import ICA
+from erpsep.report import style
+from erpsep.report.page import Page
+
+_SECTION = "ICA"
+_PROJECTIONS, _CONDITIONS, _TRACES = 6, 4, 32
+_EXCERPT = 6.0  # s
+
+
+def add(page: Page, result: Result, scores: Scores) -> None:
+    model, erps = result.model, result.erps
+    assert isinstance(model, ICA)
+    if erps.kind == "continuous":
+        page.figure(
+            _activations(result),
+            "Recording and activations",
+            section=_SECTION,
+            caption="Each activation is scaled to its own size.",
+        )
+    page.figure(
+        _projections(result, _excerpt(erps, result.sources.waveforms[0, :, 0])),
+        "Projections",
+        section=_SECTION,
+        caption="What each of the largest sources adds to every channel, over the data in grey.",
+    )
+    page.figure(
+        _spectra(scores.tables["spectra"]),
+        "Spectra",
+        section=_SECTION,
+        caption="Each source at its strongest channel, by Welch's method over all observations.",
+    )
+    if model.remove:
+        cleaned = model.clean(erps)
+        path = _export(cleaned, page.folder / "cleaned")
+        names = ", ".join(style.source_name(number - 1) for number in model.remove)
+        page.figure(
+            _removal(erps, cleaned),
+            "Removed sources",
+            section=_SECTION,
+            caption=f"Removing {names} takes out {scores.metrics['removed_variance']:.1%} of the "
+            f"variance. The data that is left is in cleaned/{path.name}.",
+        )
+    if (table := scores.tables.get("moving_correlations")) is not None:
+        page.figure(
+            _stationarity(table, model, erps),
+            "Non-stationarity",
+            section=_SECTION,
+            caption=f"Correlations between activations in a moving {model.window:g} s window: the "
+            "pairs that vary most, and the mean over all pairs. The weights were trained on the "
+            "shaded stretch. Where correlations grow, those weights no longer separate the data.",
+        )
+
+
+def _excerpt(erps: ERPs, signal: Floats) -> slice:
+    """All of an average's times; or a few seconds of a recording, around the signal's peak."""
+    if erps.kind != "continuous":
+        return slice(None)
+    length = round(_EXCERPT * erps.sfreq)
+    peak = np.abs(signal - signal.mean()).argmax()
+    first = max(min(peak - length // 2, len(signal) - length), 0)
+    return slice(first, first + length)
+
+
+def _shown(erps: ERPs, values: Floats, span: slice) -> Floats:
+    """(…, times, channels) values for one sensor type in its unit; a recording loses its offsets."""
+    picks = style.mapped_channels(erps.info)
+    values = values[..., span, :][..., picks] * _unit(erps)[0]
+    return values - values.mean(axis=-2, keepdims=True) * (erps.kind == "continuous")
+
+
+def _unit(erps: ERPs) -> tuple[float, str]:
+    return DISPLAY_UNITS[erps.info.get_channel_types()[style.mapped_channels(erps.info)[0]]]
+
+
+def _lines(ax: Axes, erps: ERPs, span: slice, values: Floats, color: str, label: bool) -> None:
+    factor, unit = style.time_scale(erps.times)
+    times = factor * erps.times[span]
+    ax.plot(times, values, color=color, linewidth=0.5, rasterized=values.size > 20_000)
+    ax.set(xlim=(times[0], times[-1]), xlabel=f"Time ({unit})" * label)
+
+
+def _stack(
+    ax: Axes, erps: ERPs, span: slice, layers: dict[str, Floats], names: list[str], gap: float
+) -> None:
+    """Colour → (times, lines) values, one line under the other and ``gap`` apart."""
+    rows = np.unique(np.linspace(0, len(names) - 1, _TRACES).astype(int))
+    for color, values in layers.items():
+        _lines(ax, erps, span, values[:, rows] / gap - np.arange(len(rows)), color, True)
+    ax.set_yticks(-np.arange(len(rows)), [style.plain(names[row], 10) for row in rows])
+
+
+def _channels(ax: Axes, erps: ERPs, span: slice, layers: dict[str, Floats], title: str) -> None:
+    layers = {color: _shown(erps, values, span) for color, values in layers.items()}
+    gap = float(f"{4 * next(iter(layers.values())).std() or 1:.1g}")
+    names = [erps.channels[pick] for pick in style.mapped_channels(erps.info)]
+    _stack(ax, erps, span, layers, names, gap)
+    ax.set_title(f"{title}; lines {gap:g} {_unit(erps)[1]} apart")
+
+
+def _activations(result: Result) -> Figure:
+    erps, waves = result.erps, result.sources.waveforms[0, :, :_TRACES]
+    span = _excerpt(erps, waves[:, 0])
+    figure, axes = style.grid(1, 2, (3.6, 5.5))
+    _channels(axes[0, 0], erps, span, {"black": erps.data[0]}, "Channels")
+    waves = (waves[span] - waves[span].mean(axis=0)) / waves.std(axis=0)
+    names = [style.source_name(k) for k in range(waves.shape[1])]
+    _stack(axes[0, 1], erps, span, {style.COLORS[0]: waves}, names, 6)
+    axes[0, 1].set_title("Activations")
+    return figure
+
+
+def _projections(result: Result, span: slice) -> Figure:
+    erps, sources = result.erps, result.sources
+    data = _shown(erps, result.observed[:_CONDITIONS], span)
+    rows = min(sources.n_sources, _PROJECTIONS)
+    size = (min(7 / len(data), 4), 1.0)
+    figure, axes = style.grid(rows, len(data), size, gap=(0.25, 0.2), sharex=True, sharey=True)
+    times = style.time_scale(erps.times)[0] * erps.times[span]
+    for k, row in enumerate(axes):
+        projection = _shown(erps, sources.projection(k), span)
+        for c, ax in enumerate(row):
+            ax.fill_between(times, data[c].min(1), data[c].max(1), color="0.85", linewidth=0)
+            _lines(ax, erps, span, projection[c], style.COLORS[0], k == rows - 1)
+            ax.set_title(style.plain(erps.conditions[c], 24) * (k == 0))
+        row[0].set_ylabel(f"{style.source_name(k)} ({_unit(erps)[1]})")
+    return figure
+
+
+def _spectra(table: pd.DataFrame) -> Figure:
+    groups = list(table[table["frequency_hz"] > 0].groupby("source", sort=False))[:MAX_SOURCES]
+    cols = min(len(groups), 6)
+    figure, axes = style.grid(
+        -(-len(groups) // cols), cols, (1.15, 0.8), gap=(0.2, 0.35), sharex=True, sharey=True
+    )
+    for number, (ax, (name, part)) in enumerate(zip(axes.flat, groups, strict=False)):
+        power = np.maximum(part["power"], 1e-12 * table["power"].max())
+        ax.plot(part["frequency_hz"], 10 * np.log10(power))
+        ax.set_title(f"{name} {part['unit'].iloc[0]}" if table["unit"].nunique() > 1 else name)
+        if number >= len(groups) - cols:
+            ax.set_xlabel("Frequency (Hz)")
+            ax.tick_params(labelbottom=True)
+    for ax in axes.flat[len(groups) :]:
+        ax.set_visible(False)
+    unit = table["unit"].iloc[0] if table["unit"].nunique() == 1 else "unit"
+    figure.supylabel(f"Power (dB re 1 {unit})", x=0.015, fontsize=8)
+    return figure
+
+
+def _removal(erps: ERPs, cleaned: ERPs) -> Figure:
+    before, after = erps.average()[:_CONDITIONS], cleaned.average()[:_CONDITIONS]
+    gone = before[0] - after[0]
+    span = _excerpt(erps, gone[:, gone.var(axis=0).argmax()])
+    figure, axes = style.grid(1, len(before), (min(7 / len(before), 5), 5.5))
+    for ax, name, old, new in zip(axes[0], erps.conditions, before, after, strict=False):
+        _channels(ax, erps, span, {style.COLORS[1]: old, "black": new}, style.plain(name, 14))
+    style.legend(figure, ["before", "after"], [style.COLORS[1], "black"])
+    return figure
+
+
+def _stationarity(table: pd.DataFrame, model: ICA, erps: ERPs) -> Figure:
+    arrays, pairs = model.fit_.arrays, list(table.columns[2:])
+    figure, axes = style.grid(2 + ("behaviour" in arrays), 1, (7, 1.3), gap=(0, 0.2), sharex=True)
+    top, middle, bottom = axes[0, 0], axes[1, 0], axes[-1, 0]
+    for pair, color in zip(pairs, style.colors(len(pairs)), strict=True):
+        top.plot(table["time_s"], table[pair], color=color)
+    top.set_ylabel("r")
+    middle.plot(table["time_s"], table["mean |r|"], color="black")
+    middle.set(ylabel="Mean |r|", ylim=(0, 1.1 * table["mean |r|"].max()))
+    if "behaviour" in arrays:
+        times, values = arrays["behaviour"].T
+        centres = table["time_s"].to_numpy()
+        near = (values[np.abs(times - centre) <= model.window / 2] for centre in centres)
+        bottom.plot(times, values, ".", color="#999999", markersize=3)
+        bottom.plot(centres, [x.mean() if len(x) else np.nan for x in near], color="black")
+        bottom.set_ylabel(style.plain(str(arrays["behaviour_label"]), 24))
+    for ax in axes.flat:
+        ax.axvspan(*(model.stretch or erps.times[[0, -1]]), color="0.93", zorder=0, linewidth=0)
+    bottom.set(xlim=erps.times[[0, -1]], xlabel="Time (s)")
+    names = [" and ".join(pair.split()[1:]) for pair in pairs]
+    style.legend(figure, names, style.colors(len(pairs)))
+    return figure
+
+
+def _export(erps: ERPs, folder: Path) -> Path:
+    """A recording as MNE Raw; anything else as Epochs, one per observation."""
+    folder.mkdir(parents=True, exist_ok=True)
+    data, info = erps.data.swapaxes(1, 2), erps.info.copy()
+    with mne.use_log_level("error"):
+        if erps.kind == "continuous":
+            path, raw = folder / "cleaned-raw.fif", mne.io.RawArray(data[0], info)
+            if (notes := erps.annotations) is not None:
+                onsets = notes.onset - erps.times[0]
+                raw.set_annotations(mne.Annotations(onsets, notes.duration, notes.description))
+            raw.save(path, overwrite=True)
+            return path
+        rows = np.arange(len(data))
+        epochs = mne.EpochsArray(
+            data,
+            info,
+            events=np.column_stack([rows, 0 * rows, erps.condition + 1]),
+            tmin=erps.times[0],
+            event_id={name: code for code, name in enumerate(erps.conditions, 1)},
+            metadata=pd.DataFrame({"subject": erps.subject}),
+            proj=False,
+        )
+        path = folder / "cleaned-epo.fif"
+        epochs.save(path, overwrite=True)
+    return path

@@ -1,0 +1,157 @@
+"""What every model must do. A new file in conf/model is picked up without a change here."""
+
+import copy
+import dataclasses
+import io
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from sklearn.base import clone
+
+from erpsep.errors import InputError
+from erpsep.models.base import model_class
+from erpsep.settings import build
+from erpsep.simulate.planted import Simulated
+
+CONF = Path(__file__).parents[2] / "conf"
+GROUPS = {"seed", "scaling", "phases", "head"}
+
+pytestmark = pytest.mark.parametrize("name", sorted(p.stem for p in CONF.glob("model/*.yaml")))
+
+
+def option(group, name):
+    return yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8"))
+
+
+def declared(name):
+    """The model's class, and the settings that its file lists."""
+    block = option("model", name)["model"]
+    label = block.pop("name")
+    return model_class(block.pop("module", label)), block
+
+
+def unfitted(name):
+    """The model as its file has it, with quick phases and a small head."""
+    cls, values = declared(name)
+    fields = {field.name for field in dataclasses.fields(cls)}
+    groups = {
+        "phases": [{"name": key, **phase} for key, phase in option("phases", "quick").items()],
+        "head": {"name": "sphere", "spacing": 30},
+        "seed": 3,
+    }
+    return build(cls, values | {key: groups[key] for key in groups.keys() & fields}, "model.")
+
+
+@cache
+def study():
+    return Simulated(subjects=(8, 8), sources=3, noise=0.3, tmax=0.6, peaks=(0.1, 0.4)).simulate()
+
+
+@cache
+def fitted(name):
+    """The model, and the copy of the data that it was given."""
+    erps = copy.deepcopy(study()[0])
+    return unfitted(name).fit(erps), erps
+
+
+def error(found, wanted):
+    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+
+
+def test_the_file_lists_every_setting(name):
+    cls, values = declared(name)
+    assert set(values) == {field.name for field in dataclasses.fields(cls)} - GROUPS
+
+
+def test_a_model_named_for_its_module_has_the_defaults_of_its_class(name):
+    cls, values = declared(name)
+    from_file, plain = build(cls, values).get_params(False), build(cls, {}).get_params(False)
+    differing = {key for key in values if from_file[key] != plain[key]}
+    shares_a_module = "module" in option("model", name)["model"]
+    assert differing <= ({"method"} if shares_a_module else set())
+
+
+def test_fitting_changes_no_setting_and_a_clone_starts_afresh(name):
+    model = fitted(name)[0]
+    assert model.get_params() == unfitted(name).get_params() == clone(model).get_params()
+    assert not hasattr(clone(model), "sources_")
+
+
+def test_the_input_is_left_untouched(name):
+    given, original = fitted(name)[1], study()[0]
+    np.testing.assert_array_equal(given.data, original.data)
+    assert given.digest() == original.digest()
+    assert given.info["projs"] == original.info["projs"]
+    assert not np.shares_memory(fitted(name)[0].sources_.waveforms, given.data)
+
+
+def test_the_same_seed_gives_the_same_sources(name):
+    model, erps = fitted(name)
+    again = clone(model).fit(erps).sources_
+    np.testing.assert_array_equal(again.waveforms, model.sources_.waveforms)
+    np.testing.assert_array_equal(again.maps, model.sources_.maps)
+
+
+def test_planted_data_is_reconstructed_in_volts(name):
+    # An error of 1 is what silence, or the right shape in a wrong unit, would reach at best.
+    sources = fitted(name)[0].sources_
+    limit = 0.25 if sources.positions is None else 0.5
+    assert error(sources.reconstruction(), study()[1].reconstruction()) < limit
+
+
+def test_larger_data_gives_the_same_sources_larger(name):
+    model, erps = fitted(name)
+    # A power of two, so that no rounding sends an iterative solver down another path.
+    larger = clone(model).fit(dataclasses.replace(erps, data=erps.data * 64)).sources_
+    assert larger.n_sources == model.sources_.n_sources
+    assert error(larger.waveforms / 64, model.sources_.waveforms) < 1e-2
+    assert error(larger.maps, model.sources_.maps) < 1e-2
+
+
+def test_sources_are_on_the_axes_of_the_data_and_sum_to_the_reconstruction(name):
+    model, erps = fitted(name)
+    sources = model.sources_
+    assert (sources.conditions, sources.channels) == (erps.conditions, erps.channels)
+    np.testing.assert_array_equal(sources.times, erps.times)
+    assert sorted(set(sources.source)) == list(range(model.metrics_["n_sources"]))
+    total = sum(sources.projection(k) for k in range(sources.n_sources))
+    assert error(total, sources.reconstruction()) < 1e-9
+
+
+def test_separators_lead_with_a_large_source_and_localizers_stay_in_the_head(name):
+    sources = fitted(name)[0].sources_
+    if sources.positions is None:
+        sizes = [np.linalg.norm(sources.projection(k)) for k in range(sources.n_sources)]
+        assert sizes[0] > 0.7 * max(sizes) and sizes[0] >= sizes[-1]
+        np.testing.assert_allclose(np.abs(sources.maps).max(axis=1), 1)
+    else:
+        assert sources.positions.shape == (sources.n_sources, 3)
+        assert np.linalg.norm(sources.positions, axis=1).max() < 0.15
+        assert 1e-11 < np.abs(sources.waveforms).max() < 1e-5  # A·m
+
+
+def test_what_was_learnt_can_be_stored_without_pickle(name):
+    model, buffer = fitted(name)[0], io.BytesIO()
+    np.savez(buffer, **model.fit_.arrays)
+    buffer.seek(0)
+    with np.load(buffer, allow_pickle=False) as stored:
+        for key, values in model.fit_.arrays.items():
+            np.testing.assert_array_equal(stored[key], values)
+    assert np.isfinite(list(model.metrics_.values())).all()
+    assert model.metrics_["fit_seconds"] > 0
+
+
+def test_a_bad_value_is_refused_by_name_for_every_setting(name):
+    for key in declared(name)[1]:
+        with pytest.raises(InputError, match=key):
+            unfitted(name).set_params(**{key: {"not": "valid"}}).fit(study()[0])
+
+
+def test_an_array_and_silent_data_are_refused(name):
+    erps = study()[0]
+    for wrong in (erps.data, dataclasses.replace(erps, data=0 * erps.data)):
+        with pytest.raises(InputError):
+            unfitted(name).fit(wrong)
