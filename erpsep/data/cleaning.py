@@ -69,7 +69,7 @@ def select(recording: Recording, reading: Reading, reference: tuple[str, ...]) -
 
 
 def faults(data: Floats, selection: Selection, kind: str) -> Ints:
-    """(channels,) index into ``FAULTS``. Samples that every channel lacks are no channel's fault."""
+    """(channels,) index into ``FAULTS``. A gap in every channel is no channel's fault."""
     top, bottom = data.max(axis=2), data.min(axis=2)
     holes = np.zeros(data.shape[1], dtype=bool)
     if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
@@ -116,9 +116,10 @@ def _unit(size: float, stated: float | None, units: str | None) -> tuple[float, 
     def possible(unit: float) -> bool:
         return _POSSIBLE[0] < size * unit < _POSSIBLE[1]
 
-    if stated and possible(stated):
-        if not (units == "mV" and stated == 1 and size > 2e-4):
-            return stated, []
+    # Millivolts taken for volts are large but not impossible, so the user's word settles it.
+    in_millivolts = units == "mV" and stated == 1 and size > 2e-4
+    if stated and possible(stated) and not in_millivolts:
+        return stated, []
     if units and possible(VOLTS[units]):
         return VOLTS[units], []
     likely = "V" if 1e-8 < size < 2e-4 else "uV" if 0.1 < size < 2000 else None

@@ -159,10 +159,10 @@ def with_counted_events(recording: Recording, task: Task) -> Recording:
         delays = responses - onsets[:, None]
         counts = ((delays >= _FASTEST) & (delays <= task.deadline)).any(axis=1)
     else:
-        # A standard counts only after another; 180 marks those with which a block opens.
+        # As in ERP CORE's bins, the opening tones (180) are no standards to follow.
         tones = np.flatnonzero(np.isin(codes, (70, 80, 180)))
         counts = codes == 70
-        counts[tones[1:]] |= codes[tones[:-1]] != 70
+        counts[tones[1:]] |= codes[tones[:-1]] == 80
     side = {code: label(name) for name, members in task.sides.items() for code in members}
     kept = np.flatnonzero(counts & np.isin(codes, list(side)))
     return replace(recording, labels=[side[code] for code in codes[kept]], onsets=onsets[kept])

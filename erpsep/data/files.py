@@ -24,7 +24,7 @@ from erpsep.settings import build, checked
 
 @dataclass(frozen=True, kw_only=True)
 class Files(Reading):
-    """The recordings at ``path``: a file, a folder or a glob. ``Reading`` has the other settings."""
+    """The recordings at ``path``: a file, a folder or a glob. ``Reading`` has the rest."""
 
     path: PathText
 

@@ -158,7 +158,7 @@ def _proposal(found: Sequence[Recording]) -> tuple[dict, dict, list[str]]:
     if np.ptp([*windows, *[WINDOW] * (len(cut) < len(found))], axis=0).max() > 1e-3:
         preprocess = {
             "tmin": math.ceil(start * 100 - 0.4) / 100,
-            "tmax": math.floor(end * 100) / 100,
+            "tmax": math.floor(end * 100 + 0.01) / 100,
         }
     if end - start < 0.02 and preprocess:
         raise InputError("Their time windows have next to nothing in common.")

@@ -208,7 +208,7 @@ def _observations(
         if lacking := [subject for subject in lacking if groups[subject] & meant]:
             where = listing(name for subject in lacking for name in files[subject])
             outcome = f"goes without {listing(lacking, 60)}" if found else "is left out"
-            log.tell(f"Condition {condition.name} {outcome}: no trials are left in {where}.")
+            log.tell(f"Condition {condition.name} {outcome}: it has no usable trial in {where}.")
         if found:
             observations[condition.name] = found
     if not observations:
@@ -229,8 +229,7 @@ def _check_repeats(subject: str, rows: Sequence[_Row], log: Log) -> None:
                 "Narrow dataset.path, or tell them apart with dataset.pattern."
             )
     if len(names := dict.fromkeys(row.part.recording.name for row in rows)) > 1:
-        if rows[0].part.recording.kind != "averages":
-            log.did(f"Subject {subject} is {listing(names)}.")
+        log.did(f"Subject {subject} is {listing(names)}.")
 
 
 def _contrast(plus: Sequence[_Row], minus: Sequence[_Row], log: Log) -> tuple[Floats, int]:
@@ -265,8 +264,8 @@ def _no_trials(condition: Condition, parts: Sequence[Part]) -> str:
         )
     if condition.minus:
         return (
-            f"Condition {condition.name!r}: no subject has trials of both sides in {where}. If each "
-            "condition has its own file, set dataset.pattern, such as '{subject}_{condition}'."
+            f"Condition {condition.name!r}: no subject has trials of both sides in {where}. If "
+            "each condition has a file, set dataset.pattern, such as '{subject}_{condition}'."
         )
     return f"Condition {condition.name!r} has no trials in {where}. Leave it out."
 

@@ -54,7 +54,8 @@ def regular_axis(times: Floats) -> Axis:
     index = np.arange(len(times))
     step, start = np.polyfit(index, times, 1)
     error = np.abs(start + step * index - times).max()
-    if error > 0.4 * step or np.abs(steps - step).max() > 0.6 * step:
+    # Rounding to whole milliseconds is the coarsest that programs do.
+    if error > np.clip(6e-4, 0.1 * step, 0.4 * step) or np.abs(steps - step).max() > 0.6 * step:
         gap = np.abs(steps - np.median(steps)).argmax()
         raise InputError(
             f"its times are not evenly spaced: {times[gap]:g} s is followed by "

@@ -130,7 +130,7 @@ def from_array(
     subjects: Sequence[str] | None,
     trials: bool,
 ) -> list[Recording]:
-    """By default the n-th row of a label is subject n's average, or all are one subject's trials."""
+    """Without ``subjects``, the n-th row of a label is subject n's; trials are one subject's."""
     if info is None or tmin is None:
         raise InputError("An array needs info= (an mne.Info) and tmin= (its first time, in s).")
     data = data[None] if data.ndim == 2 else data

@@ -15,13 +15,15 @@ from erpsep.data import limits
 from erpsep.data.labels import fold, label, listing, tidy
 from erpsep.data.readers.table_header import ROLES, Header, find_header, split_unit
 from erpsep.data.readers.text import MISSING, NUMBER, decode, numbers
-from erpsep.data.recording import VOLTS, Recording, check_size, cut_off, held
+from erpsep.data.recording import VOLTS, NotARecording, Recording, check_size, cut_off, held
 from erpsep.data.timing import regular_axis
 from erpsep.erps import Floats, Ints
 from erpsep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ELECTRODE = re.compile(r"(eeg.*|[a-h]?|ch ?|fp|af|f[ct]|[ct]p?|po?|o)(z|\d+)(\b|_)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,19 @@ def read(path: Path) -> list[Recording]:
     limits.check("its size in bytes", path.stat().st_size, limits.TABLE_BYTES, "Split it.")
     text, assumed = decode(path.read_bytes())
     header = find_header(text)
-    cells = _cells(text, header)
     notices = []
     if assumed and not text.replace("µ", "").isascii():
         notices.append("Read as Windows-1252 text. If accents look wrong, save it as UTF-8.")
+    try:
+        return _recordings(_cells(text, header), header, notices)
+    except InputError as error:
+        # A log of responses has a time column too, but nothing that looks like an electrode.
+        if "channel" in header.roles or any(map(_ELECTRODE.match, header.names)):
+            raise
+        raise NotARecording(str(error)) from None
+
+
+def _recordings(cells: "pd.DataFrame", header: Header, notices: list[str]) -> list[Recording]:
     table = _layout(cells, header, notices)
     ids = {role: _categories(cells, header, role) for role in ROLES}
     seconds = _seconds(table.times, table.time_unit, notices)

@@ -1,0 +1,145 @@
+import csv
+import io
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from recordings import NAMES, QUIET, evoked, waves
+
+from erpsep.data.files import read
+from erpsep.errors import InputError, Notice
+
+CHANNELS, CONDITIONS = ["Fz", "Cz", "Pz"], ["Häufig (1)", "rare, late"]
+VALUES = np.random.default_rng(0).normal(0, 3, (2, 2, 12, 3)).round(4)  # µV
+TIMES = np.arange(-4, 8) / 250
+
+
+def rows(layout, number, unit, stated):
+    times = [number(t * {"s": 1, "ms": 1000}[unit]) for t in TIMES]
+    time = f"Time ({unit})" if stated else "time"
+    head = {
+        "wide": [time, *CHANNELS],
+        "long": [time, "channel", "value"],
+        "across": ["channel", *times],
+    }
+    yield ["subject", "condition", *head[layout]]
+    for (s, c), wave in zip(np.ndindex(2, 2), VALUES.reshape(4, 12, 3), strict=True):
+        ids = [f"0{s + 1}", CONDITIONS[c]]
+        if layout == "wide":
+            yield from ([*ids, t, *map(number, v)] for t, v in zip(times, wave, strict=True))
+        elif layout == "long":
+            yield from (
+                [*ids, times[t], CHANNELS[k], number(wave[t, k])] for t, k in np.ndindex(12, 3)
+            )
+        else:
+            yield from ([*ids, n, *map(number, v)] for n, v in zip(CHANNELS, wave.T, strict=True))
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(
+    layout=st.sampled_from(["wide", "long", "across"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    separator=st.sampled_from(",;\t"),
+    decimal=st.sampled_from(".,"),
+    unit=st.sampled_from(["s", "ms"]),
+    stated=st.booleans(),
+    case=st.sampled_from([str, str.upper, str.lower]),
+    titles=st.lists(
+        st.sampled_from([["Mean ERP over time"], ["Time", "10:30"], [], ["", ""]]), max_size=3
+    ),
+    gaps=st.lists(st.integers(1, 12), max_size=3),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_every_way_to_save_a_table_reads_the_same(
+    tmp_path_factory, layout, encoding, separator, decimal, unit, stated, case, titles, gaps, ending
+):
+    table = list(rows(layout, lambda x: f"{x:.6g}".replace(".", decimal), unit, stated))
+    table[0] = [case(cell) for cell in table[0]]
+    for gap in gaps:
+        table.insert(gap, [""] * (gap % 2) * len(table[0]))
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator=ending).writerows(titles + table)
+    path = tmp_path_factory.mktemp("table") / "t.csv"
+    path.write_bytes(text.getvalue().encode(encoding))
+    erps = read(path, preprocess=None)
+    assert erps.conditions == tuple(CONDITIONS)
+    assert erps.subject.tolist() == ["01", "02"] * 2
+    assert [name.lower() for name in erps.channels] == ["fz", "cz", "pz"]
+    assert_allclose(erps.times, TIMES, atol=1e-12)
+    assert_allclose(erps.data, 1e-6 * VALUES.swapaxes(0, 1).reshape(4, 12, 3))
+
+
+@pytest.mark.parametrize("long_format", [False, True])
+@pytest.mark.parametrize("time_format", [None, "ms"])
+def test_mnes_data_frames(tmp_path, long_format, time_format):
+    info = mne.create_info([*NAMES, "above"], 256.0, ["eeg"] * len(NAMES) + ["eog"])
+    events = np.c_[np.arange(4) * 999, np.zeros(4, int), [1, 2, 1, 2]]
+    data = waves(0, 4, len(NAMES) + 1, 200)
+    epochs = mne.EpochsArray(data, info, events, -51 / 256, {"a": 1, "b": 2}, **QUIET)
+    options = {"long_format": long_format, "time_format": time_format, **QUIET}
+    epochs.to_data_frame(**options).to_csv(tmp_path / "trials.csv")
+    epochs.average().to_data_frame(**options).to_csv(tmp_path / "mean.tsv", sep="\t", index=False)
+    bads = [] if long_format else ["above"]
+    trials = read(tmp_path / "trials.csv", preprocess=None, keep="trials", bads=bads)
+    assert (trials.sfreq, trials.channels) == (256, NAMES)
+    assert_allclose(trials.times, epochs.times)
+    assert_allclose(trials.data.swapaxes(1, 2), data[[0, 2, 1, 3], :-1])
+    assert_allclose(read(tmp_path / "mean.tsv", preprocess=None).data[0].T, data[:, :-1].mean(0))
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_erplabs_text_export(tmp_path, transposed):
+    table = np.array([["time", *CHANNELS], *np.c_[TIMES * 1000, VALUES[0, 0]].astype(str)])
+    lines = ["\t".join(row) + "\t\n" for row in (table.T if transposed else table)]
+    (tmp_path / "s1_Rare tone.txt").write_text("".join(lines))
+    erps = read(tmp_path, pattern="{subject}_{condition}", preprocess=None, units="uV")
+    assert (erps.conditions, erps.channels) == (("Rare tone",), CHANNELS)
+    assert_allclose(erps.data[0], VALUES[0, 0] * 1e-6)
+
+
+def save(tmp_path, scale=1.0, heading="{}", times=TIMES):
+    columns = {heading.format(name): VALUES[0, 0, :, k] * scale for k, name in enumerate(CHANNELS)}
+    pd.DataFrame({"time": times, **columns}).to_csv(tmp_path / "t.csv", index=False)
+    return tmp_path / "t.csv"
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1, "µV"), (1e-6, "V")])
+def test_a_unit_that_is_not_stated_is_never_taken_silently(tmp_path, scale, unit):
+    with pytest.warns(Notice, match=f"they are in {unit}"):
+        assert_allclose(read(save(tmp_path, scale), preprocess=None).data[0], VALUES[0, 0] * 1e-6)
+
+
+def test_unclear_and_wrong_units(tmp_path):
+    with pytest.raises(InputError, match=r"t\.csv.*dataset\.units"):
+        read(save(tmp_path, 1e-3))
+    with pytest.raises(InputError, match=r"dataset\.units=uV"):
+        read(save(tmp_path, heading="{} (V)"))
+    with pytest.raises(InputError, match=r"dataset\.units=uV"):
+        read(evoked(1e6 * waves(0, len(NAMES), 30)))
+    with pytest.raises(InputError, match="in s or in ms"):
+        read(save(tmp_path, times=np.arange(12) / 4))
+    stated = read(save(tmp_path, 1e-3, "{} [mV]"), preprocess=None)
+    assert_allclose(stated.data[0], VALUES[0, 0] * 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("0;1,5;2\n4;2.5;1\n8;1;3", "line 2.*comma or a point"),
+        ("0;1;2\n4;#DIV/0!;1\n8;1;3", "line 3, column 'Fz'"),
+        ("0;1;2\n4;2;1\n4;1;3\n8;1;1", "line 4 repeats"),
+        ("0;1;2\n4;2;1\n8;1;3\n16;1;1\n20;2;2", "not evenly spaced"),
+        ("0;1;2\n4;2;1\n8;1", "cut off"),
+        ("0;1;2\n4;2;1;7\n8;1;3", "line 3 has more cells"),
+        ("0;1;2\n4;2;1\n8;1;3\nmean;1;2", "line 5"),
+        ("", "no rows"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(tmp_path, body, said):
+    (tmp_path / "t.csv").write_text(f"time (ms);Fz;Cz\n{body}\n")
+    with pytest.raises(InputError, match=rf"t\.csv.*{said}"):
+        read(tmp_path / "t.csv")
