@@ -2,7 +2,7 @@
 # Independent component analysis of the observations, laid end to end.
 model:
   name: ica
-  method: extended_infomax  # infomax (logistic), extended_infomax, fastica or picard
+  method: picard            # infomax (logistic), extended_infomax, fastica or picard
   components: null          # how many; null takes the data's rank
   iterations: 1000          # the most that the solver takes
   train_on: observations    # or averages: the condition averages alone

@@ -39,7 +39,7 @@ class ICA(Model):
 
     Attributes
     ----------
-    method : ``infomax`` is logistic; ``picard`` reaches extended infomax's optimum more exactly
+    method : ``infomax`` is logistic; ``picard`` is a faster solver for an extended infomax model
     components : how many; None takes the data's rank
     iterations : the most that the solver takes
     train_on : every observation, or the condition averages alone
@@ -50,7 +50,7 @@ class ICA(Model):
     behaviour_path : or a table to draw there, with a header and two columns: time in s, and value
     """
 
-    method: Literal["infomax", "extended_infomax", "fastica", "picard"] = "extended_infomax"
+    method: Literal["infomax", "extended_infomax", "fastica", "picard"] = "picard"
     components: Count | None = None
     iterations: Count = 1000
     train_on: Literal["observations", "averages"] = "observations"

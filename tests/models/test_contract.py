@@ -97,9 +97,10 @@ def test_the_same_seed_gives_the_same_sources(name):
 
 def test_planted_data_is_reconstructed_in_volts(name):
     # An error of 1 is what silence, or the right shape in a wrong unit, would reach at best.
-    sources = fitted(name)[0].sources_
-    limit = 0.25 if sources.positions is None else 0.5
-    assert error(sources.reconstruction(), study()[1].reconstruction()) < limit
+    sources, (erps, truth) = fitted(name)[0].sources_, study()
+    noise = error(erps.average(), truth.reconstruction())
+    limit = noise + (0.05 if sources.positions is None else 0.2)
+    assert error(sources.reconstruction(), truth.reconstruction()) < limit < 0.5
 
 
 def test_larger_data_gives_the_same_sources_larger(name):

@@ -74,7 +74,7 @@ def _excerpt(erps: ERPs, signal: Floats) -> slice:
 
 
 def _shown(erps: ERPs, values: Floats, span: slice) -> Floats:
-    """(…, times, channels) values for one sensor type in its unit; a recording loses its offsets."""
+    """(…, times, channels) values of one sensor type, in its unit; a recording's are centred."""
     picks = style.mapped_channels(erps.info)
     values = values[..., span, :][..., picks] * _unit(erps)[0]
     return values - values.mean(axis=-2, keepdims=True) * (erps.kind == "continuous")
