@@ -2,7 +2,6 @@
 # Jung et al. (1998): logistic infomax. With dataset=files it takes a continuous recording and
 # adds the moving correlations; any other dataset gives the paper's analysis of ERPs.
 defaults:
-  - optional /experiment/ica_paper@_global_: ${dataset}
   - override /model: ica
 
 model:

@@ -2,7 +2,6 @@
 # Zhang and Hu (2024): six mixtures of four subjects, with the ablations. The subjects are
 # simulated; dataset.source=oddball takes real ones.
 defaults:
-  - optional /experiment/manifold_paper@_global_: ${dataset}
   - override /model: manifold_nmf
   - override /dataset: mixture
 
