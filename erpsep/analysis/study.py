@@ -28,12 +28,17 @@ MAX_SOURCES = 64
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A fitted ``model``, the data that it is judged on, and the true sources where known."""
+    """A fitted ``model``, the data that it is judged on, and the true sources where known.
+
+    ``held_fixed`` says that the sources were fitted to other data, so that the method's own scores
+    and figures, which describe that fit, do not apply.
+    """
 
     erps: ERPs
     model: Model
     truth: Sources | None = None
     notices: tuple[str, ...] = ()
+    held_fixed: bool = False
 
     @property
     def sources(self) -> Sources:
@@ -83,7 +88,7 @@ def score(result: Result) -> Scores:
         scores |= _subjects(result) | _dipoles(summary, sources)
     else:
         scores |= import_module("erpsep.analysis.localization").score(result)
-    if own := method_function("erpsep.analysis", result.model, "score"):
+    if not result.held_fixed and (own := method_function("erpsep.analysis", result.model, "score")):
         scores |= own(result)
     return scores
 

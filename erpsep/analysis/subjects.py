@@ -15,12 +15,13 @@ from erpsep.sources import Sources
 
 #: A source is silent in a condition below this part of its size in its strongest one.
 _SILENT = 0.1
-#: How far a subject's peak may lie from the group's, and the SD of the prior on that shift, in s.
+#: How far a subject's peak may lie from the group's, and the first step toward it, in s.
 _MAX_SHIFT = 0.06
-_SHIFT_SD = 0.02
-#: The SD of the prior on a gain. It is wide, so that it only steadies sources that look alike:
-#: pulling subjects toward their condition's mean would make every difference look significant.
+_FIRST_STEP = 0.02
+#: The priors' SDs. They are wide, and only steady sources that look alike: pulling subjects toward
+#: their condition's mean would make chance differences between conditions look significant.
 _GAIN_SD = 2.0
+_SHIFT_SD = 0.08
 _STEPS = 12
 _BATCH_VALUES = 2_000_000
 
@@ -125,7 +126,7 @@ def _gauss_newton(
         slope -= weight * (estimate - prior) * np.repeat([1, moving], count)
         change = np.linalg.solve(curvature, slope[..., None])[..., 0]
         # The linearization holds for short moves only, and ever shorter ones end any see-saw.
-        reach = _SHIFT_SD * 0.75**step
+        reach = _FIRST_STEP * 0.75**step
         change[:, count:] = np.clip(change[:, count:], -reach, reach)
         estimate += change
         estimate[:, count:] = np.clip(estimate[:, count:], -_MAX_SHIFT, _MAX_SHIFT)

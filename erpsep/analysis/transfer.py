@@ -47,7 +47,8 @@ def transfer(model: Model, erps: ERPs) -> tuple[Result, Scores]:
         return Result(erps, applied), Scores()
     weights, target = balance(stored.reconstruction(), stored.info), erps.average()
     error, power = (np.sum((x * weights) ** 2) for x in (fixed.reconstruction() - target, target))
-    return Result(erps, applied), Scores({"prediction_error": error / (power or np.nan)})
+    result = Result(erps, applied, held_fixed=transform is None)
+    return result, Scores({"prediction_error": error / (power or np.nan)})
 
 
 def _on_channels(erps: ERPs, channels: list[str]) -> ERPs:

@@ -41,6 +41,10 @@ HEADLINES = {
     "r_fitted": "r, fitted sensors",
     "r_unseen": "r, unseen sensors",
     "source_snr_db": "Source SNR (dB)",
+    "separated_r": "Separated vs true, r",
+    "mixture_r": "Mixture vs true, r",
+    "removed_variance": "Variance removed",
+    "moving_correlation": "Moving correlation",
     "members": "Members",
     "fit_seconds": "Fit (s)",
 }
@@ -112,7 +116,8 @@ def write_report(
             _sources(page, result, scores)
         _fit(page, result, scores, tuple(channels))
         _trust(page, scores, localized)
-        if own := method_function("erpsep.report", result.model, "add"):
+        own = method_function("erpsep.report", result.model, "add")
+        if own and not result.held_fixed:
             own(page, result, scores)
     files = sorted(path for path in page.folder.glob("*/*") if path.is_file())
     listing = "\n".join(path.relative_to(page.folder).as_posix() for path in files)

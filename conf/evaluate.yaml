@@ -1,0 +1,19 @@
+# Score one run again, or compare several. With dataset=…, the runs are applied to that data,
+# under their own preprocessing and dataset settings except for those that you give.
+defaults:
+  - _self_
+  - preprocess: null
+  - dataset: null
+
+runs: []       # run ids, run names or result folders; empty takes the latest `train -m`
+out: null      # a folder that also receives the report and tables
+name: null     # the evaluation's name in MLflow
+figures: svg   # the format of the files in figures/: svg, pdf or png
+channels: []   # where one run's report draws the reconstruction; empty takes the strongest
+
+scores:               # these cost further fits of each run
+  held_out: false     # predict the average of observations that the fit never saw
+  reliability: false  # fit again with other seeds, and on halves of the data
+  by: auto            # what is held out or halved: subjects, trials or auto
+  folds: 5
+  repeats: 3
