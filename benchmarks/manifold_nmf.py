@@ -14,7 +14,6 @@ import time
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.manifold import LocallyLinearEmbedding
-from sklearn.metrics import rand_score
 from threadpoolctl import threadpool_limits
 
 from erpsep.models.manifold_nmf import ManifoldNMF
@@ -65,12 +64,15 @@ def main():
     print(f"| ManifoldNMF.fit, all steps | {ours:.1f} s |")
     print(f"| ratio | {plain / ours:.1f} |")
     print(f"| peak memory of the process after the fit | {peak:.2f} GB |")
-    close = np.isclose(entropies, steps["entropies"], rtol=1e-2)
-    print(f"| entropies within 1% | {close.sum()} of 64 |")
-    for votes in ("energy", "equal"):
-        cluster = ManifoldNMF(votes=votes).cluster
-        same = rand_score(cluster(steps), cluster(steps | {"entropies": entropies})) == 1
-        print(f"| same clusters, votes={votes} | {'yes' if same else 'no'} |")
+    exact = ManifoldNMF(level=6, tie_outliers=False, nmf=False).fit(erps).fit_.arrays
+    wanted = model.cluster(steps | {"entropies": entropies})
+    for name, arrays in (("tie_outliers=false", exact), ("default", model.fit_.arrays)):
+        close = np.isclose(entropies, arrays["entropies"][0], rtol=1e-2)
+        moved = arrays["clusters"][0] != wanted
+        moved = ~moved if moved.mean() > 0.5 else moved  # the clusters' numbers are arbitrary
+        energy = steps["energies"][moved].sum()
+        print(f"| {name}: entropies within 1% | {close.sum()} of 64 |")
+        print(f"| {name}: in another cluster | {moved.sum()}, with {energy:.0e} of the energy |")
 
 
 if __name__ == "__main__":

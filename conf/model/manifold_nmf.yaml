@@ -6,6 +6,7 @@ model:
   level: null             # depth of the packet tree; null gives bands about 7.8 Hz wide
   nodes: leaves           # cluster the leaves, or the nodes of all levels
   neighbours: 30          # size of LTSA's neighbourhoods
+  tie_outliers: true      # false is scikit-learn's LTSA, which an outlier turns into a spike
   entropy_length: 2       # fuzzy entropy's h, in samples
   entropy_tolerance: 1.0  # fuzzy entropy's r, in standard deviations
   split: entropy          # or manifold (no entropy), fastica, none (NMF alone)

@@ -13,10 +13,12 @@ from sklearn.neighbors import NearestNeighbors
 from erpsep.erps import Floats, Ints
 
 
-def ltsa(points: Floats, neighbours: int) -> Floats:
+def ltsa(points: Floats, neighbours: int, tie_outliers: bool = True) -> Floats:
     """(points,) coordinates with mean 0 and SD 1 along the manifold of (points, features).
 
     They rise with the first principal component. Points that do not vary give zeros.
+    A point that is nobody's neighbour is free to move, and the embedding is then a mere spike at
+    that point, as in scikit-learn. ``tie_outliers`` puts it into its own neighbourhood.
     """
     points = points - points.mean(axis=0)
     if not points.any():
@@ -24,18 +26,13 @@ def ltsa(points: Floats, neighbours: int) -> Floats:
     points = points / np.abs(points).max()
     axis = np.linalg.eigh(points.T @ points)[1][:, -1]
     principal = points @ axis * np.sign(axis[np.abs(axis).argmax()])
-    near = _neighbourhoods(points, min(neighbours, len(points) - 1))
+    search = NearestNeighbors(n_neighbors=min(neighbours, len(points) - 1), algorithm="brute")
+    near = search.fit(points).kneighbors(return_distance=False)
+    if tie_outliers:
+        alone = np.setdiff1d(np.arange(len(points)), near)
+        near[alone, -1] = alone
     coordinates = _smoothest(_alignment(near, _tangents(points[near])), principal)
     return coordinates / coordinates.std() * (1 if coordinates @ principal >= 0 else -1)
-
-
-def _neighbourhoods(points: Floats, count: int) -> Ints:
-    search = NearestNeighbors(n_neighbors=count, algorithm="brute").fit(points)
-    near = search.kneighbors(return_distance=False)
-    # Nothing ties down a point that is nobody's neighbour: the embedding would be a spike there.
-    alone = np.setdiff1d(np.arange(len(points)), near)
-    near[alone, -1] = alone
-    return near
 
 
 def _tangents(patches: Floats) -> Floats:

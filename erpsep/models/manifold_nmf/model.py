@@ -52,6 +52,7 @@ class ManifoldNMF(Model):
     wavelet, level : the packet tree; None takes the level whose bands are nearest 7.8 Hz wide
     nodes : cluster the tree's leaves, or its nodes at every level
     neighbours : the size of LTSA's neighbourhoods
+    tie_outliers : keep a point that is nobody's neighbour from turning the manifold into a spike
     entropy_length, entropy_tolerance : fuzzy entropy's h, in samples, and r, in SDs
     split : cluster the sub-signals by their manifolds' entropy or by the manifolds themselves;
         or take FastICA's two components; or leave the split to NMF
@@ -69,6 +70,7 @@ class ManifoldNMF(Model):
     level: Annotated[Integer, Field(ge=1, le=10)] | None = None
     nodes: Literal["leaves", "all"] = "leaves"
     neighbours: Annotated[Integer, Field(ge=3, le=200)] = 30
+    tie_outliers: StrictBool = True
     entropy_length: Annotated[Integer, Field(ge=1, le=10)] = 2
     entropy_tolerance: Positive = 1.0
     split: Split = "entropy"
@@ -143,13 +145,13 @@ class ManifoldNMF(Model):
         channel, shown = mixture.var(axis=0).argmax(), _middle(len(mixture))
         rows, count = [], len(nodes_of(self.level, self.nodes))
         for number, subsignal in enumerate(self.subsignals(mixture), 1):
-            manifold = ltsa(subsignal[shown], self.neighbours)
+            manifold = ltsa(subsignal[shown], self.neighbours, self.tie_outliers)
             entropy = fuzzy_entropy(manifold, self.entropy_length, self.entropy_tolerance)
             rows.append(
                 (subsignal.var(axis=0).sum(), entropy, manifold, subsignal[shown, channel].copy())
             )
             if monitor:
-                monitor(Progress(name, number, count, entropy))
+                monitor(Progress(name, number, count, np.nan))
         energies, entropies, manifolds, courses = map(np.array, zip(*rows, strict=True))
         return {
             "energies": energies / (energies.sum() or 1),

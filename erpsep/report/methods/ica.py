@@ -30,7 +30,7 @@ def add(page: Page, result: Result, scores: Scores) -> None:
             caption="Each activation is scaled to its own size.",
         )
     page.figure(
-        _projections(result, _excerpt(erps, result.sources.waveforms[0, :, 0])),
+        _projections(result),
         "Projections",
         section=_SECTION,
         caption="What each of the largest sources adds to every channel, over the data in grey.",
@@ -59,7 +59,8 @@ def add(page: Page, result: Result, scores: Scores) -> None:
             section=_SECTION,
             caption=f"Correlations between activations in a moving {model.window:g} s window: the "
             "pairs that vary most, and the mean over all pairs. The weights were trained on the "
-            "shaded stretch. Where correlations grow, those weights no longer separate the data.",
+            "shaded stretch. Some rise beyond it is to be expected, since weights fit their own "
+            "training data best; rises and falls on top of that show a change of state.",
         )
 
 
@@ -121,15 +122,15 @@ def _activations(result: Result) -> Figure:
     return figure
 
 
-def _projections(result: Result, span: slice) -> Figure:
-    erps, sources = result.erps, result.sources
-    data = _shown(erps, result.observed[:_CONDITIONS], span)
-    rows = min(sources.n_sources, _PROJECTIONS)
-    size = (min(7 / len(data), 4), 1.0)
-    figure, axes = style.grid(rows, len(data), size, gap=(0.25, 0.2), sharex=True, sharey=True)
-    times = style.time_scale(erps.times)[0] * erps.times[span]
+def _projections(result: Result) -> Figure:
+    erps, sources, observed = result.erps, result.sources, result.observed[:_CONDITIONS]
+    rows, recording = min(sources.n_sources, _PROJECTIONS), erps.kind == "continuous"
+    size, gap = (min(7 / len(observed), 5), 1.0), (0.25, 0.35)
+    figure, axes = style.grid(rows, len(observed), size, gap=gap, sharey=not recording)
     for k, row in enumerate(axes):
-        projection = _shown(erps, sources.projection(k), span)
+        span = _excerpt(erps, sources.waveforms[0, :, k])
+        times = style.time_scale(erps.times)[0] * erps.times[span]
+        data, projection = (_shown(erps, x, span) for x in (observed, sources.projection(k)))
         for c, ax in enumerate(row):
             ax.fill_between(times, data[c].min(1), data[c].max(1), color="0.85", linewidth=0)
             _lines(ax, erps, span, projection[c], style.COLORS[0], k == rows - 1)

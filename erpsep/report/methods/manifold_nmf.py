@@ -10,7 +10,7 @@ from erpsep.report import style
 from erpsep.report.page import Page
 
 _STEPS, _TABLES = "Manifold NMF, step by step", "Against the true sources"
-_CONDITIONS, _SUBSIGNALS = 6, 8
+_CONDITIONS, _SUBSIGNALS = 6, 6
 
 #: Table → its title and caption.
 _CAPTIONS = {
