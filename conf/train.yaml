@@ -1,0 +1,29 @@
+# One run. A model brings its own scaling, phases and head, and a dataset its own preprocessing;
+# naming any of them on the command line wins.
+defaults:
+  - _self_
+  - preprocess: none
+  - scaling: none
+  - phases: none
+  - head: none
+  - model: bss_rnn
+  - dataset: simulated
+  - experiment: null
+
+seed: 0        # of the model; simulated data has its own, dataset.seed
+out: null      # a folder that also receives the result
+name: null     # the run's name in MLflow; null makes one from the model and the dataset
+figures: svg   # the format of the files in figures/: svg, pdf or png
+channels: []   # where the report draws the reconstruction; empty takes the strongest
+
+scores:               # these cost further fits
+  held_out: false     # predict the average of observations that the fit never saw
+  reliability: false  # fit again with other seeds, and on halves of the data
+  by: auto            # what is held out or halved: subjects, trials or auto
+  folds: 5
+  repeats: 3
+
+ensemble:        # of inverse_rnn: the mean of scalings × seeds
+  scalings: []   # empty takes the run's own
+  seeds: 1
+  workers: null  # processes; null is one per core

@@ -1,0 +1,58 @@
+"""Configs as plain data: flattened, rewritten, and read from or written to YAML."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from erpsep.errors import InputError
+from erpsep.runs.secrets import redact
+
+Config = dict[str, Any]
+
+
+def flattened(config: Mapping[str, Any], prefix: str = "") -> Config:
+    """Dotted key → value."""
+    flat: Config = {}
+    for key, value in config.items():
+        nested = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def with_texts(value: Any, change: Callable[[str, str], str], key: str = "") -> Any:
+    """A copy in which each string is ``change(the name of its setting, the string)``."""
+    if isinstance(value, Mapping):
+        return {name: with_texts(item, change, str(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_texts(item, change, key) for item in value]
+    return change(key, value) if isinstance(value, str) else value
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        # OmegaConf reads more as numbers than PyYAML does, 1e3 for one.
+        style = "'" if data[:1] in "+-.0123456789" else None
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style=style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    """The config as it is stored: in its order, and without passwords."""
+    plain = with_texts(config, lambda _, text: redact(text))
+    return yaml.dump(plain, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+def read_yaml(path: Path) -> Config:
+    """A stored config. Nothing in it is interpolated or run."""
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        reason = " ".join(str(error).split())
+        raise InputError(f"{path} cannot be read: {reason}. Give a run's config.yaml.") from None
+    if not isinstance(config, dict):
+        raise InputError(f"{path} holds no settings. Give a run's config.yaml.")
+    return config

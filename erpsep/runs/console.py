@@ -1,0 +1,77 @@
+"""What a command shows in the terminal. Results go to stdout; progress and notes to stderr."""
+
+import io
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from erpsep.errors import Notice
+from erpsep.runs.secrets import redact
+
+if TYPE_CHECKING:
+    from erpsep.rnn.phases import Monitor, Progress
+
+
+def tolerate_any_encoding() -> None:
+    """A console that lacks µ or − gets an escape for it, not a crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(text: str) -> None:
+    print(redact(text), flush=True)
+
+
+def complain(error: BaseException) -> None:
+    print(f"Error: {redact(str(error))}", file=sys.stderr, flush=True)
+
+
+def table(rows: Sequence[Sequence[object]]) -> None:
+    """Print rows in aligned columns."""
+    cells = [[f"{v:.4g}" if isinstance(v, float) else str(v) for v in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Print each distinct notice as it comes, and gather them in a list."""
+    notices: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", Notice)
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *args: Any, **more: Any) -> None:
+            if not issubclass(category, Notice):
+                show_other(message, category, *args, **more)
+            elif (text := redact(str(message))) not in notices:
+                notices.append(text)
+                tqdm.write(f"Note: {text}", file=sys.stderr)
+
+        warnings.showwarning = show
+        yield notices
+
+
+@contextmanager
+def progress_bar(title: str = "fitting") -> Iterator["Monitor"]:
+    """A monitor that draws one bar, anew for each phase. In a log file it is drawn seldom."""
+    pause = 0.1 if sys.stderr.isatty() else 10
+    layout = "{desc} {percentage:3.0f}%|{bar:30}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
+    with tqdm(desc=title, total=1, leave=False, mininterval=pause, bar_format=layout) as bar:
+
+        def monitor(progress: "Progress") -> None:
+            description = f"{title}: {progress.phase}"
+            if (description, progress.iterations) != (bar.desc, bar.total):
+                bar.set_description_str(description, refresh=False)
+                bar.set_postfix_str("", refresh=False)
+                bar.reset(total=progress.iterations)
+            bar.set_postfix_str(f"loss {progress.loss:.4g}", refresh=False)
+            bar.update(progress.iteration - bar.n)
+
+        yield monitor

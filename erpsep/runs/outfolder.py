@@ -1,0 +1,67 @@
+"""Copy a finished result to ``out=``: whole, and never over a file that is not an earlier result."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from erpsep.errors import InputError, notice
+from erpsep.runs.signals import undisturbed
+
+#: Lists the files that a run put into the folder, and that the next run may therefore replace.
+_MANIFEST = ".erpsep-files"
+_USUAL = ("sources.npz", "metrics.json", "config.yaml", "report.html", "trials.csv", "best.yaml")
+
+
+def check_out(out: Path, names: Iterable[str] = _USUAL) -> None:
+    """Refuse a folder that cannot be written, or whose own files would be overwritten."""
+    nearest = next(path for path in (out, *out.parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"out={out} cannot be written ({nearest}: {error.strerror}). Choose another folder."
+        ) from None
+    earlier = _earlier(out)
+    for name in names:
+        if (out / name).exists() and name not in earlier:
+            raise InputError(
+                f"out={out} holds a {name} that no run put there. Choose another folder."
+            )
+
+
+def publish(result: Path, out: Path) -> None:
+    """Put the files of ``result`` into ``out``, in place of an earlier result's."""
+    names = [path.relative_to(result).as_posix() for path in result.rglob("*") if path.is_file()]
+    check_out(out, names)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(
+        dir=out if out.exists() else out.parent, prefix=".partial-"
+    ) as scratch:
+        staged = Path(scratch) / "result"
+        shutil.copytree(result, staged)
+        (staged / _MANIFEST).write_text("\n".join(names), encoding="utf-8")
+        with undisturbed():
+            if not out.exists():
+                staged.rename(out)
+                return
+            # A folder counts as a result while it has a sources.npz: that goes first, and comes last.
+            if earlier := _earlier(out):
+                notice(f"The earlier result in {out} is replaced.")
+            for name in sorted(earlier, key=lambda name: name != "sources.npz"):
+                (out / name).unlink()
+            for name in [_MANIFEST, *sorted(names, key=lambda name: name == "sources.npz")]:
+                (out / name).parent.mkdir(parents=True, exist_ok=True)
+                (staged / name).replace(out / name)
+
+
+def _earlier(out: Path) -> set[str]:
+    """The files of an earlier result that are still there. The list cannot reach outside ``out``."""
+    if not (out / _MANIFEST).is_file():
+        return set()
+    names = (out / _MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()
+    return {
+        n
+        for n in names
+        if (out / n).is_file() and (out / n).resolve().is_relative_to(out.resolve())
+    }

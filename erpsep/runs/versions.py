@@ -1,0 +1,38 @@
+"""Which code and libraries made a result."""
+
+import hashlib
+import platform
+import subprocess
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+_LIBRARIES = (
+    "erpsep",
+    "mne",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "torch",
+    "numba",
+    "mlflow",
+    "optuna",
+    "hydra-core",
+)
+
+
+def versions() -> dict[str, str]:
+    """Version numbers, a digest of erpsep's own source, and its commit if it is a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    source = hashlib.blake2b(digest_size=8)
+    for file in sorted(package.rglob("*.py")):
+        source.update(file.read_bytes())
+    found = {name: version(name) for name in _LIBRARIES}
+    found |= {"python": platform.python_version(), "source_digest": source.hexdigest()}
+    if (package.parent / ".git").exists():
+        with suppress(OSError, subprocess.SubprocessError):
+            command = ["git", "-C", str(package), "rev-parse", "HEAD"]
+            found["commit"] = subprocess.check_output(
+                command, text=True, stderr=subprocess.DEVNULL
+            ).strip()
+    return found
