@@ -13,8 +13,8 @@ model:
   rate: 100.0          # network steps per second on faster data; null follows the samples
   start: bumps         # random is the paper's way, and ignores the next five settings
   evidence: 2.3        # how well a source must stand out from noise; lower finds more
-  overlap: 100.0       # preference for sources that take turns, where the data cannot decide
-  variation: 0.5       # weight of the differences between subjects or trials, 0 to 1
+  overlap: 110.0       # preference for sources that take turns, where the data cannot decide
+  variation: 0.8       # weight of the differences between subjects or trials, 0 to 1
   whiten: true         # weigh times and channels by the noise's covariance
   anchor: 1.5          # how firmly the network is held to the waveforms of the start
   device: cpu          # any other torch device trains without the compiled recurrence

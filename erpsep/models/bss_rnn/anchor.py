@@ -5,6 +5,9 @@ import numpy as np
 from erpsep.erps import Floats
 from erpsep.rnn.loss import Loss, Objective
 
+#: Where the start is silent, the data must ask for this share of a source's peak to be heard.
+_THRESHOLD = 0.05
+
 
 def anchored(objective: Objective, waveforms: Floats, weight: float, level: float) -> Objective:
     """``objective`` + ``weight`` × the sources' squared distance from ``waveforms``.
@@ -17,12 +20,14 @@ def anchored(objective: Objective, waveforms: Floats, weight: float, level: floa
     # Weak sources are held as firmly as average ones, or the network would neglect them.
     share = np.maximum(energy / energy.sum(), 1 / len(energy))
     pull = (2 * weight * level * share / energy).astype(np.float32)
-    target = waveforms.astype(np.float32)
+    target, peak = waveforms.astype(np.float32), np.abs(waveforms).max(axis=(0, 1))
+    hush = (pull * _THRESHOLD * peak * (np.abs(waveforms) < 1e-3 * peak)).astype(np.float32)
 
     def loss(sources: Floats, readout: Floats) -> Loss:
         value, at_sources, at_readout = objective(sources, readout)
         distance = sources - target
-        slope = distance * pull
-        return Loss(value + float(np.vdot(distance, slope)) / 2, at_sources + slope, at_readout)
+        slope, push = distance * pull, hush * np.sign(sources)
+        value += float(np.vdot(distance, slope) / 2 + np.vdot(sources, push))
+        return Loss(value, at_sources + slope + push, at_readout)
 
     return loss

@@ -62,8 +62,8 @@ class BssRNN(Model):
     rate: Positive | None = 100.0
     start: Literal["bumps", "random"] = "bumps"
     evidence: Positive = 2.3
-    overlap: NonNegative = 100.0
-    variation: Fraction = 0.5
+    overlap: NonNegative = 110.0
+    variation: Fraction = 0.8
     whiten: bool = True
     anchor: NonNegative = 1.5
     device: str = "cpu"

@@ -14,9 +14,9 @@ from erpsep.models.bss_rnn.likelihood import Likelihood
 #: A bump has four numbers, but it is also the best of many places.
 _BUMP_VALUES = 8
 #: However many the subjects, a source must explain this share of the whitened averages.
-LEAST_SHARE = 0.001
+_LEAST_SHARE = 0.001
 #: Overlap counts this much more between sources whose maps are alike, or opposite.
-ALIKE = 5.0
+_ALIKE = 8.0
 #: Wide priors on a bump: the mean and SD of the log of its width (samples), and of its skew.
 _WIDTH, _SKEW = (1.5, 1.0), (0.2, 0.7)
 
@@ -39,7 +39,7 @@ class Posterior:
 
     def price(self, bumps: Bumps) -> float:
         values = len(bumps.maps) * self.likelihood.noise.rank + len(bumps) * _BUMP_VALUES
-        share = LEAST_SHARE * (len(bumps.maps) + 0.3 * len(bumps))
+        share = _LEAST_SHARE * (len(bumps.maps) + 0.3 * len(bumps))
         return self.evidence * values + share * self.likelihood.total
 
     def cost(self, bumps: Bumps) -> tuple[float, Floats]:
@@ -78,9 +78,9 @@ class Posterior:
         sizes = np.outer(norms, norms) * (1 - np.eye(len(maps)))
         weighted = np.abs(waveforms) * self._overlap_weights[:, None, None]
         together = (weighted @ np.abs(waveforms).swapaxes(1, 2)).sum(axis=0) * sizes
-        factor = 1 + ALIKE * cosine**2
-        at_scalp = np.sum(together * (2 - factor), axis=1, keepdims=True) * unit
-        at_scalp += 2 * ALIKE * (together * cosine) @ unit
+        factor = 1 + _ALIKE * cosine**4
+        at_scalp = np.sum(together * (4 - 3 * factor), axis=1, keepdims=True) * unit
+        at_scalp += 4 * _ALIKE * (together * cosine**3) @ unit
         return (
             float(np.sum(together * factor)),
             2 * (sizes * factor) @ weighted * np.sign(waveforms),

@@ -13,7 +13,6 @@ from erpsep.models.bss_rnn.posterior import Posterior
 
 #: Dense caps are reduced to this many principal directions, which hold their sources many times over.
 _MAX_CHANNELS = 64
-ROUNDS = 2
 
 
 def search(
@@ -46,7 +45,7 @@ def search(
     bumps = _descend(posterior, Bumps(np.zeros((0, axes.shape[1]))), most, signed, tell)
     # At first the sources' own variation passes for noise, and hides the weaker ones. With
     # averages alone all of the data does, and it takes more rounds to clear.
-    for _ in range(ROUNDS if variation or not likelihood.replicated else 0):
+    for _ in range(int(variation > 0) if likelihood.replicated else 2):
         if not len(bumps):
             break
         scalp, before = bumps.maps @ likelihood.unwhiten, len(bumps)
