@@ -59,8 +59,8 @@ def dipole_table(summary: Principal, info: mne.Info) -> pd.DataFrame:
         order = [forward["sol"]["row_names"].index(name) for name in info["ch_names"]]
         return (forward["sol"]["data"][order].T @ transform).reshape(*offsets.shape, -1)
 
-    # Half a step off the centre, where a dipole has no magnetic field.
-    axis = (np.arange(-10, 10) + 0.5) * _COARSE
+    # An odd offset, so that no refinement lands on the centre, where the field is undefined.
+    axis = (np.arange(-10, 10) + 0.487) * _COARSE
     grid = np.array(list(product(axis, repeat=3)))
     grid = grid[np.linalg.norm(grid, axis=1) < reach]
     best = grid[np.sum((_basis(fields(grid)) @ maps.T) ** 2, axis=1).argmax(axis=0)]
