@@ -40,7 +40,8 @@ def mutual_information(signals: Floats) -> Floats:
     for i, j in combinations(range(count), 2):
         points = values[[i, j]].T
         radius = KDTree(points).query(points, [_NEIGHBOURS + 1], p=np.inf)[0][:, 0]
-        radius *= 1 - 1e-7  # the neighbour itself is outside, whatever the rounding
+        # Enough to leave the neighbour outside whatever the rounding, yet far below the jitter.
+        radius -= np.minimum(4 * np.spacing(np.abs(points).max(axis=1) + radius), radius)
         estimate = psi[samples] + psi[_NEIGHBOURS]
         for k in (i, j):
             first = np.searchsorted(ordered[k], values[k] - radius, side="left")

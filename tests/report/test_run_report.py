@@ -1,0 +1,100 @@
+"""A run's report and exports, under awkward labels."""
+
+import base64
+import html
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+from erpsep.analysis.study import Result, score
+from erpsep.errors import InputError
+from erpsep.models.temporal_pca import TemporalPCA
+from erpsep.report import style
+from erpsep.report.page import Page
+from erpsep.report.run import write_report
+from erpsep.report.sources import plot_sources
+
+LABELS = ("=1+1 <script>x</script>", "_$\\frac$ 顔")
+
+
+@pytest.fixture(scope="module")
+def written(small_study, tmp_path_factory):
+    erps, folder = replace(small_study[0], conditions=LABELS), tmp_path_factory.mktemp("report")
+    result = Result(erps, TemporalPCA(rotation="promax", factors=3).fit(erps), notices=("<b>",))
+    write_report(result, score(result), folder, title="<i>", config_text="a: <u>", channels=["P3"])
+    return result, folder
+
+
+def test_the_page_is_self_contained_and_labels_stay_text(written):
+    page = (written[1] / "report.html").read_text(encoding="utf-8")
+    assert not re.search("<(script|b|i|u)>", page)
+    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert all(link.startswith("data:") for link in links)
+    first = ElementTree.fromstring(base64.b64decode(links[1].partition(",")[2]))
+    texts = {text.strip() for text in first.itertext()}
+    assert {*LABELS, "µV", "Time (ms)"} <= texts
+    assert ", P3" in (written[1] / "figures/reconstruction_at_chosen_channels.svg").read_text(
+        "utf-8"
+    )
+
+
+def test_the_subject_table_is_tidy_and_holds_no_formula(written):
+    table = pd.read_csv(written[1] / "tables/subjects.csv")
+    assert list(table) == [
+        "subject",
+        "condition",
+        "source",
+        "channel",
+        "amplitude_uV",
+        "latency_ms",
+    ]
+    assert set(table["condition"]) == {"'" + LABELS[0], LABELS[1]}
+    assert len(table.drop_duplicates(["subject", "condition", "source"])) == len(table) == 24 * 3
+
+
+def test_evoked_projections_sum_to_the_reconstruction(written):
+    result, folder = written
+    parts = [
+        mne.read_evokeds(p, verbose="error") for p in folder.glob("evoked/S*_projection-ave.fif")
+    ]
+    total = sum(np.array([evoked.data.T for evoked in part]) for part in parts)
+    np.testing.assert_allclose(total, result.sources.reconstruction(), atol=1e-11)
+    # FIF text is Latin-1, and MNE writes any other letter as a character reference.
+    assert tuple(html.unescape(evoked.comment) for evoked in parts[0]) == LABELS
+    np.testing.assert_allclose(parts[0][0].times, result.erps.times, atol=1e-6)
+
+
+def test_plot_sources_draws_microvolts_against_milliseconds(small_study, tmp_path):
+    truth = small_study[1]
+    figure = plot_sources(truth, picks=[2])
+    drawn = figure.axes[0].collections[0].get_segments()[1]
+    np.testing.assert_allclose(drawn, np.c_[1e3 * truth.times, 1e6 * truth.waveforms[1, :, 1]])
+    Page(tmp_path, "", "pdf").figure(figure, "A/b", section="")
+    assert (tmp_path / "figures/a_b.pdf").read_bytes().startswith(b"%PDF")
+    assert not plt.fignum_exists(figure.number)
+    with pytest.raises(InputError, match="from 1 to 3"):
+        plot_sources(truth, picks=[0])
+
+
+@pytest.mark.parametrize(("channel", "x", "y"), [("F3", -1, 1), ("P4", 1, -1)])
+def test_a_map_has_the_nose_up_and_left_on_the_left(small_study, channel, x, y):
+    erps, (_, axes) = small_study[0], style.grid(1, 1)
+    style.scalp_map(axes[0, 0], np.array(erps.channels) == channel, erps.info)
+    image = axes[0, 0].images[0]
+    row, column = np.unravel_index(image.get_array().argmax(), image.get_array().shape)
+    assert image.origin == "lower"
+    assert (np.sign(column - 24), np.sign(row - 24)) == (x, y)
+
+
+def test_thinning_keeps_a_spike():
+    values = np.zeros((30000, 1))
+    values[12345] = 7
+    times, thin = style.thinned(np.arange(30000.0), values)
+    assert len(times) == 2000
+    assert times[thin.argmax()] == pytest.approx(12345, abs=30)
