@@ -9,6 +9,9 @@ defaults:
   - model: bss_rnn
   - dataset: simulated
   - experiment: null
+  # What an experiment sets for one dataset, or one model, only.
+  - optional experiment@_global_: ${experiment}/${dataset}
+  - optional experiment/inverse_paper@_global_: ../${experiment}/${model}
 
 seed: 0        # of the model; simulated data has its own, dataset.seed
 out: null      # a folder that also receives the result

@@ -1,6 +1,7 @@
 """What a command shows in the terminal. Results go to stdout; progress and notes to stderr."""
 
 import io
+import math
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -71,7 +72,8 @@ def progress_bar(title: str = "fitting") -> Iterator["Monitor"]:
                 bar.set_description_str(description, refresh=False)
                 bar.set_postfix_str("", refresh=False)
                 bar.reset(total=progress.iterations)
-            bar.set_postfix_str(f"loss {progress.loss:.4g}", refresh=False)
+            if math.isfinite(progress.loss):  # not every method has a loss
+                bar.set_postfix_str(f"loss {progress.loss:.4g}", refresh=False)
             bar.update(progress.iteration - bar.n)
 
         yield monitor
