@@ -5,6 +5,7 @@ defaults:
 
 model:
   name: gamma_map
-  alpha: 4.0  # the assumed noise variance, in units of that of a condition's average
+  alpha: 2.0  # the assumed noise variance, in units of that of a condition's average
+  iterations: 200  # the most updates of the variances
   depth: auto  # exponent of depth weighting; auto is none for fixed orientations, 0.8 for free ones
   sensors: all  # the channels to fit: all, meg or eeg; the others are only predicted

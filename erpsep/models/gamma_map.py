@@ -10,7 +10,7 @@ from erpsep.heads.head import TEMPLATE, Head
 from erpsep.models.base import Fit, Model
 from erpsep.models.localizer import Depth, Problem, Sensors, check_not_empty
 from erpsep.rnn.phases import Monitor
-from erpsep.settings import Positive
+from erpsep.settings import Count, Positive
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -21,11 +21,13 @@ class GammaMap(Model):
     ----------
     alpha : the assumed noise variance, in units of that of a condition's average. MNE's own
         ``alpha`` is in units of a single trial's, and so equals this over the number of trials.
+    iterations : the most updates of the variances
     depth : the exponent of depth weighting
     sensors : the channels that are fitted; the others are only predicted
     """
 
-    alpha: Positive = 4.0
+    alpha: Positive = 2.0
+    iterations: Count = 200
     depth: Depth = "auto"
     sensors: Sensors = "all"
     head: Head = TEMPLATE
@@ -38,7 +40,10 @@ class GammaMap(Model):
             if not evoked.data.any():
                 return None
             try:
-                return gamma_map(evoked, alpha=self.alpha / evoked.nave, pick_ori=ori, **settings)
+                alpha = self.alpha / evoked.nave
+                return gamma_map(
+                    evoked, alpha=alpha, maxit=self.iterations, pick_ori=ori, **settings
+                )
             except Exception as error:  # MNE raises a bare Exception for an empty solution
                 if "No active dipoles" not in str(error):
                     raise

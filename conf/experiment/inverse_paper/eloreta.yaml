@@ -1,0 +1,3 @@
+model:
+  lambda2: 0.1111111111111111
+  depth: auto

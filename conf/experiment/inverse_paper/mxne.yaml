@@ -1,0 +1,3 @@
+model:
+  alpha: 5.0
+  depth: auto

@@ -1,0 +1,63 @@
+"""Data for the tests of source localization."""
+
+from functools import cache
+
+import numpy as np
+
+from erpsep.data.files import Files
+from erpsep.data.noise import projector
+from erpsep.data.preprocess import Preprocess
+from erpsep.erps import ERPs
+from erpsep.heads.head import Head
+from erpsep.heads.leadfield import lead_field
+from erpsep.simulate.planted import Simulated
+from erpsep.sources import Sources
+
+SPHERE = Head(name="sphere", spacing=25)
+BADS = ("MEG 2443", "EEG 053")
+AUDITORY = ("Left Auditory", "Right Auditory")
+TIMES = np.arange(-10, 41) / 100
+
+
+@cache
+def sample(data_dir):
+    """The sample subject's two auditory averages."""
+    folder = data_dir / "sample_meeg"
+    files = Files(
+        path=folder / "test-ave.fif.gz",
+        noise_cov=folder / "test-cov.fif",
+        bads=BADS,
+        conditions=AUDITORY,
+    )
+    return files.load(
+        Preprocess(h_freq=40, sfreq=100, tmin=-0.1, tmax=0.4, baseline=True, reference="average")
+    )
+
+
+def sample_head(data_dir, grid, **settings):
+    return Head(name="file", path=data_dir / "sample_meeg" / f"{grid}-fwd.fif", **settings)
+
+
+def two_dipoles(peaks=(0.12, 0.27), noise=1e-6, seed=0):
+    """(ERPs, truth): 2 × 20 EEG trials of a dipole under each temple, off the grid of SPHERE."""
+    info = Simulated(channels=64, subjects=(1,)).simulate()[0].info
+    fine = lead_field(Head(name="sphere", spacing=11), info)
+    goals = fine.positions.mean(axis=0) + np.array([[-0.045, 0, 0.02], [0.045, 0.01, 0.02]])
+    rows = np.linalg.norm(fine.positions[:, None] - goals, axis=2).argmin(axis=0)
+    maps = np.array([0, 0.6, 0.8]) @ fine.gain()[rows] @ projector(info)
+    waves = (
+        40e-9 * np.exp(-(((TIMES[:, None] - peaks) / 0.025) ** 2) / 2) * [[[1, 0.7]], [[0.7, 1]]]
+    )
+    condition = np.repeat([0, 1], 20)
+    white = np.random.default_rng(seed).normal(0, noise, (40, len(TIMES), 64))
+    erps = ERPs(
+        data=(waves @ maps)[condition] + white @ projector(info),
+        info=info,
+        times=TIMES,
+        conditions=("A", "B"),
+        condition=condition,
+        subject=np.full(40, "one"),
+        n_trials=np.ones(40, int),
+        kind="trials",
+    )
+    return erps, Sources.of(erps, waves, maps, positions=fine.positions[rows])
