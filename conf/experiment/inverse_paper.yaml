@@ -1,8 +1,8 @@
 # @package _global_
 # The published protocol of the inverse paper (O'Reilly et al. 2024), one member of its ensemble.
 # With model=eloreta or model=mxne it gives the paper's settings for those.
+# The whole ensemble: ensemble.scalings=[paper1,paper2,paper3,paper4,paper5] ensemble.seeds=5
 defaults:
-  - optional /experiment/inverse_paper@_global_: ${model}
   - override /preprocess: meeg
   - override /scaling: paper5
   - override /phases: inverse_paper
