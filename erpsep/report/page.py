@@ -118,7 +118,7 @@ def cell_text(value: Any) -> str:
         return str(value)
     if abs(value) >= 100 or value == 0:
         return f"{value:.0f}"
-    return f"{value:.3f}" if 0.01 <= abs(value) < 1 else f"{value:#.3g}"
+    return f"{value:.3f}" if 0.01 <= abs(value) <= 1 else f"{value:#.3g}"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

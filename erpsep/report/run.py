@@ -55,7 +55,8 @@ TABLES = {
         "Sources",
         "Each source against the data",
         "r and MSE compare the source's projection alone with the data, over all times and "
-        "channels. Specificity is the entropy of its |r| over conditions: 0 means one condition.",
+        "channels; MSE is in the unit of the fit table's first row. Specificity is the entropy "
+        "of its |r| over conditions: 0 means one condition.",
     ),
     "dipoles": (
         "Sources",
@@ -63,7 +64,11 @@ TABLES = {
         "The one dipole in a spherical head that best explains each map, in head coordinates (x "
         "right, y front, z up). A large residual variance means that the map is not one dipole's.",
     ),
-    "fit": ("Fit", "Fit per condition", "SNR is the RMS after the event over that before it."),
+    "fit": (
+        "Fit",
+        "Fit per condition",
+        "SNR is the RMS after the event over that before it; blank where there is none before.",
+    ),
     "fit_per_phase": ("Fit", "Fit after each phase", ""),
     "recovery": (
         "Trust",

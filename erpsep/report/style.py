@@ -13,8 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import ConvexHull
 
 from erpsep.analysis.labels import source_name
 from erpsep.erps import Floats, Ints, sensor_types
@@ -177,8 +180,6 @@ def scalp_map(ax: Axes, values: Floats, info: mne.Info) -> None:
 
     Without sensor positions they are drawn as bars, in the order of the channels.
     """
-    from scipy.interpolate import RBFInterpolator
-
     picks = mapped_channels(info)
     values, places = values[picks], flat_positions(info, picks)
     values = values / (np.abs(values).max() or 1)
@@ -194,7 +195,7 @@ def scalp_map(ax: Axes, values: Floats, info: mne.Info) -> None:
         values = np.sqrt(np.bincount(spot.ravel(), values[known] ** 2) / counts)
     else:
         values = np.bincount(spot.ravel(), values[known])
-    reach = max(1.0, 1.05 * np.linalg.norm(places, axis=1).max())
+    reach = max(1.0, 0.1 + np.linalg.norm(places, axis=1).max())
     axis = np.linspace(-reach, reach, 48)
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     spline = RBFInterpolator(places, values, kernel="multiquadric", epsilon=4, degree=0)
@@ -207,9 +208,11 @@ def scalp_map(ax: Axes, values: Floats, info: mne.Info) -> None:
         extent=(-reach, reach, -reach, reach),
         interpolation="bilinear",
     )
-    image.set_clip_path(mpl.patches.Circle((0, 0), reach, transform=ax.transData))
     turn = np.linspace(0, 2 * np.pi, 60)
     outline = np.c_[np.cos(turn), np.sin(turn)]
+    # Beyond the head, colour goes only as far as the sensors do.
+    covered = np.r_[outline, *(places[:, None] + 0.1 * outline[::5])]
+    image.set_clip_path(Polygon(covered[ConvexHull(covered).vertices], transform=ax.transData))
     nose = [(-0.15, 0.99), (0, 1.16), (0.15, 0.99)]
     ax.add_collection(LineCollection([outline, nose], colors="black", linewidths=0.6))
     ax.plot(*places.T, ".", color="black", markersize=1.2, markeredgewidth=0)

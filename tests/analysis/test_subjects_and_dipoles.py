@@ -8,7 +8,7 @@ import pytest
 
 from erpsep.analysis.dipoles import dipole_table
 from erpsep.analysis.matching import cosines, match
-from erpsep.analysis.projections import principal
+from erpsep.analysis.projections import Principal, principal
 from erpsep.analysis.study import Result, score
 from erpsep.analysis.subjects import subject_table
 from erpsep.errors import InputError, Notice
@@ -108,3 +108,19 @@ def test_without_positions_the_rest_is_still_scored(planted):
         dipole_table(principal(model.sources_), erps.info)
     with pytest.warns(Notice, match="No dipoles"):
         assert "subjects" in score(Result(erps, model)).tables
+
+
+@pytest.mark.slow
+def test_a_dipole_from_meg_alone():
+    info = mne.channels.read_meg_canonical_info("neuromag")
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+    info["dev_head_t"]["trans"][2, 3] = 0.04
+    position, direction = [0.04, 0.01, 0.07], [0.6, 0, -0.8]
+    with mne.use_log_level("error"):
+        sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
+        dipole = mne.Dipole([0], [position], [1], [direction], [100])
+        field = mne.make_forward_dipole(dipole, sphere, info)[0]["sol"]["data"].T
+    summary = Principal(np.full((1, 1, 1), 2e-8), field.astype(float), np.array([0]))
+    row = dipole_table(summary, info).iloc[0]
+    assert list(row[["x_mm", "y_mm", "z_mm"]]) == pytest.approx([40, 10, 70], abs=1.5)
+    assert row["moment_nAm"] == pytest.approx(20, rel=0.05)
