@@ -124,6 +124,17 @@ class Run:
 
         self._attempt(create)
 
+    def resume(self, run_id: str) -> None:
+        """Go on with a run that an earlier command, or another worker, started."""
+        try:
+            self._client.update_run(run_id, status="RUNNING")
+            self.id, self._artifacts = run_id, self._client.get_run(run_id).info.artifact_uri
+        except Exception as error:
+            raise InputError(
+                f"The MLflow run of {self.name!r} is deleted, or in another store. Restore it, set "
+                "MLFLOW_TRACKING_URI as when it was started, or choose a new name."
+            ) from error
+
     def end(self, status: str) -> None:
         """Tried even after a fault, since the store may be back, and the run must not stay RUNNING."""
         if self._artifacts:

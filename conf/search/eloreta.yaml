@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /model: eloreta
+
+search:
+  model:
+    lambda2: {low: 1.0e-3, high: 10.0, log: true}

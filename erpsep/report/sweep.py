@@ -1,0 +1,88 @@
+"""The report of a search: its history, the trade-off with sparsity, and what mattered."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from erpsep.report.page import FigureFormat, Page
+from erpsep.report.style import COLORS, plain
+
+
+def write_sweep_report(
+    trials: pd.DataFrame,
+    folder: Path,
+    *,
+    title: str,
+    objective: str,
+    lowest: bool,
+    searched: Sequence[str],
+    marked: Mapping[str, int],
+    importances: Mapping[str, float],
+    figures: FigureFormat = "svg",
+) -> Path:
+    """``trials`` is indexed by number; ``lowest`` says that a low ``objective`` is good."""
+    page, done = Page(folder, title, figures), trials[trials.state == "COMPLETE"]
+    chosen = trials.loc[list(marked.values()), ["number", objective, "n_sources", *searched]]
+    page.table(chosen.assign(trial=list(marked))[["trial", *chosen]], "Winners", section="Summary")
+
+    def scatter(ax: Axes, x: str, label: str) -> None:
+        values = done[x] if done[x].dtype.kind in "iuf" else done[x].map(lambda v: plain(str(v)))
+        ax.scatter(values, done[objective], s=14, color=COLORS[0], label="finished")
+        for (name, number), marker, color in zip(marked.items(), "oD", COLORS[1:], strict=False):
+            point = [values[number]], [done.loc[number, objective]]
+            ax.scatter(*point, s=90, marker=marker, facecolor="none", edgecolor=color, label=name)
+        ax.set(xlabel=plain(label), ylabel=plain(objective.replace("_", " ")))
+        if (
+            values.dtype.kind in "iuf"
+            and values.min() > 0
+            and values.max() > 20 * values.min()
+            and x in searched
+        ):
+            ax.set_xscale("log")
+
+    figure = Figure((9, 3.8), layout="constrained")
+    history, trade_off = figure.subplots(1, 2, sharey=True)
+    scatter(history, "number", "Trial")
+    so_far = done[objective].cummin() if lowest else done[objective].cummax()
+    history.step(done.number, so_far, where="post", color="0.5", lw=1, label="best so far")
+    for state, marker in (("PRUNED", "|"), ("FAIL", "x")):
+        if len(numbers := trials.number[trials.state == state]):
+            at_top = {
+                "transform": history.get_xaxis_transform(),
+                "color": "0.3",
+                "label": state.lower(),
+            }
+            history.plot(numbers, [0.98] * len(numbers), marker, **at_top)
+    history.xaxis.set_major_locator(MaxNLocator(integer=True))
+    scatter(trade_off, "n_sources", "Sources")
+    ranked = done.sort_values(["n_sources", objective], ascending=[True, lowest])
+    reach = ranked[objective].cummin() if lowest else ranked[objective].cummax()
+    trade_off.step(ranked.n_sources, reach, where="post", color="0.5", lw=1)
+    figure.legend(
+        *history.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
+    )
+    caption = "Right: the line is the best that each number of sources, or fewer, has reached."
+    page.figure(figure, "History and trade-off", section="Search", caption=caption)
+
+    columns = min(3, len(searched))
+    rows = -(-len(searched) // columns)
+    figure = Figure((3 * columns, 2.6 * rows), layout="constrained")
+    for place, key in enumerate(searched, 1):
+        scatter(figure.add_subplot(rows, columns, place), key, key)
+    page.figure(figure, "Each setting", section="Search")
+
+    if importances:
+        figure = Figure((6, 0.9 + 0.3 * len(importances)), layout="constrained")
+        ax = figure.subplots()
+        ax.barh([plain(key) for key in importances], list(importances.values()), color=COLORS[0])
+        ax.set_xlabel("Share of the objective's variance (fANOVA)")
+        ax.invert_yaxis()
+        page.figure(figure, "Importances", section="Search", caption="From finished trials alone.")
+    else:
+        page.text("They need four finished trials that differ.", "Importances", section="Search")
+    page.table(trials.drop(columns="run_id"), "Trials", section="Trials")
+    return page.save()

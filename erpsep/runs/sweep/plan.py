@@ -1,0 +1,98 @@
+"""A sweep's config, checked: its own settings, its space, and the run that it varies."""
+
+import dataclasses
+import hashlib
+import json
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from optuna.distributions import distribution_to_json
+from pydantic import Field
+
+from erpsep.errors import InputError, Notice
+from erpsep.runs.configs import Config, flattened, with_texts
+from erpsep.runs.job import Job
+from erpsep.runs.overrides import is_path
+from erpsep.runs.sweep.space import Space
+from erpsep.settings import Count, Natural, build
+
+HELD_OUT = "held_out_error"
+_LOWER_IS_BETTER = r".*(error|mse|seconds|information|specificity|n_sources).*"
+_HIGHER_IS_BETTER = r"r|r[/_].*|.*_r|recovery|reliability.*|.*snr.*|n_solid_sources"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See ``conf/sweep.yaml``."""
+
+    search: dict[str, Any]
+    study: str | None = None
+    trials: Annotated[Count, Field(le=100_000)] = 20
+    workers: Count = 1
+    sampler: Literal["tpe", "random", "grid"] = "tpe"
+    objective: str = HELD_OUT
+    direction: Literal["auto", "minimize", "maximize"] = "auto"
+    pareto: bool = False
+    folds: Annotated[Count, Field(ge=2)] = 3
+    prune: bool = True
+    max_failures: Count = 20
+    storage: str | None = None
+    worker: Natural = 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``job`` is the run before any searched value is put in."""
+
+    settings: Settings
+    space: Space
+    job: Job
+    name: str
+    direction: str
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        own = {field.name for field in dataclasses.fields(Settings)}
+        settings = build(Settings, {"search": {}} | {k: v for k, v in config.items() if k in own})
+        job = Job.of({key: value for key, value in config.items() if key not in own})
+        space = Space(settings.search, job.config | {"out": None, "name": None})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Notice)
+            for extreme in space.extremes():
+                try:
+                    Job.of(extreme)
+                except InputError as error:
+                    raise InputError(f"The search reaches a wrong value. {error}") from None
+        return cls(settings, space, job, settings.study or job.label, _direction(settings))
+
+    @property
+    def slug(self) -> str:
+        """The name, fit for a file."""
+        safe = re.sub(r"[^\w-]", "_", self.name, flags=re.ASCII)[:60]
+        return safe + f"-{hashlib.sha256(self.name.encode()).hexdigest()[:6]}" * (safe != self.name)
+
+    def identity(self, digest: str) -> dict[str, Any]:
+        """All that makes trials comparable. Paths may differ from one machine to the next."""
+        config = with_texts(self.job.config, lambda key, text: "" if is_path(key) else text)
+        for key in ("dataset", "out", "name", "figures", "channels"):
+            config.pop(key, None)
+        space = {key: distribution_to_json(d) for key, d in self.space.distributions.items()}
+        goal = {key: getattr(self.settings, key) for key in ("objective", "pareto", "folds")}
+        found = {"data": digest, "search space": space, "direction": self.direction, **goal}
+        found |= {k: v for k, v in flattened(config).items() if k != "ensemble.workers"}
+        return dict(json.loads(json.dumps(found)))
+
+
+def _direction(settings: Settings) -> str:
+    if settings.direction != "auto":
+        return settings.direction
+    if re.fullmatch(_LOWER_IS_BETTER, settings.objective):
+        return "minimize"
+    if re.fullmatch(_HIGHER_IS_BETTER, settings.objective):
+        return "maximize"
+    raise InputError(
+        f"It is not known whether objective={settings.objective} should be low or high. "
+        "Check its name, and add direction=minimize or direction=maximize."
+    )

@@ -1,0 +1,54 @@
+"""Choose the next trial's values, never those of an earlier one; and stop poor trials."""
+
+import warnings
+
+import numpy as np
+import optuna
+from optuna.exceptions import ExperimentalWarning
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from erpsep.runs.sweep.plan import Plan
+from erpsep.runs.sweep.space import Params
+
+#: Trials that must have finished before any is pruned.
+_STARTUP = 5
+
+
+def propose(
+    plan: Plan, directions: list[StudyDirection], trials: list[FrozenTrial]
+) -> Params | None:
+    """New values, or None if a finite space has been used up."""
+    taken, kind = [trial.params for trial in trials], plan.settings.sampler
+    if kind == "grid":
+        return next((params for params in plan.space.grid() if params not in taken), None)
+    # A seed for each trial: one seed for the study would repeat itself in every worker.
+    seed = int(np.random.SeedSequence([plan.job.seed, len(trials)]).generate_state(1)[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExperimentalWarning)
+        informed = [(optuna.samplers.TPESampler(seed=seed), 3)] if kind == "tpe" else []
+        for sampler, attempts in (*informed, (optuna.samplers.RandomSampler(seed=seed), 2000)):
+            # Asked of a copy in memory, where a repeat can be thrown away.
+            copy = optuna.create_study(directions=directions, sampler=sampler)
+            if isinstance(sampler, optuna.samplers.TPESampler):
+                copy.add_trials(trials)
+            for _ in range(attempts):
+                if (params := copy.ask(plan.space.distributions).params) not in taken:
+                    return params
+    return None
+
+
+class SameStepPruner(optuna.pruners.BasePruner):
+    """Prunes a trial that is worse than the median finished trial, at the same fold and phase.
+
+    Optuna's median pruner takes a trial's best value over all steps, which would set an easy
+    fold against a hard one.
+    """
+
+    def prune(self, study: optuna.Study, trial: FrozenTrial) -> bool:
+        step = trial.last_step
+        finished = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        others = [t.intermediate_values[step] for t in finished if step in t.intermediate_values]
+        if step is None or len(others) < _STARTUP:
+            return False
+        return bool(trial.intermediate_values[step] > np.median(others))

@@ -1,0 +1,128 @@
+"""A search space: which config keys vary, and over what."""
+
+import copy
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from erpsep.errors import InputError, suggest
+from erpsep.runs.configs import Config, flattened
+from erpsep.settings import Count, Real, build
+
+Params = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Range:
+    low: Real
+    high: Real
+    log: bool = False
+    points: Count = 3  # of a grid search
+
+
+class Space:
+    """The ``search`` block of a config, checked against the config that it varies.
+
+    It mirrors the config. A list is a choice, ``{low, high, log}`` a range (of integers, if both
+    ends are), and null is not searched. ``phases.all`` and ``phases.last`` stand for every phase
+    and the last one, whatever their names.
+    """
+
+    def __init__(self, block: Mapping[str, Any], base: Config) -> None:
+        self._base = base
+        self.distributions: dict[str, BaseDistribution] = {}
+        self._grid: dict[str, list[Any]] = {}
+        for key, values in _leaves(block):
+            self._places(key)
+            self.distributions[key], self._grid[key] = _distribution(key, values)
+        if not self.distributions:
+            raise InputError("The search is empty. Add one, as in '+search.seed=[0,1,2]'.")
+
+    def config(self, params: Params) -> Config:
+        """The run's config with these values in it."""
+        config = copy.deepcopy(self._base)
+        for key, value in self.values(params).items():
+            for *groups, name in self._places(key):
+                block = config
+                for group in groups:
+                    block = block[group]
+                block[name] = value
+        return config
+
+    def values(self, params: Params) -> Params:
+        """Optuna's parameters as config values."""
+        return {key: _decoded(value) for key, value in params.items()}
+
+    def grid(self) -> Iterator[Params]:
+        for values in itertools.product(*self._grid.values()):
+            yield dict(zip(self._grid, values, strict=True))
+
+    def extremes(self) -> Iterator[Config]:
+        """A config for each choice, and each end of a range, so that all can be checked first."""
+        for key, values in self._grid.items():
+            found = self.distributions[key]
+            ranged = isinstance(found, IntDistribution | FloatDistribution)
+            for value in (found.low, found.high) if ranged else values:  # type: ignore[attr-defined]
+                yield self.config({key: value})
+
+    def _places(self, key: str) -> list[list[str]]:
+        path, phases = key.split("."), list(self._base.get("phases") or ())
+        places = [path]
+        if len(path) == 3 and path[0] == "phases" and path[1] in ("all", "last"):
+            places = [["phases", n, path[2]] for n in (phases if path[1] == "all" else phases[-1:])]
+        known = flattened(self._base)
+        if not places or any(".".join(place) not in known for place in places):
+            near = [name for name in known if name.startswith(f"{path[0]}.")] or known
+            raise InputError(f"The search names {key}, which is no setting. {suggest(key, near)}")
+        return places
+
+
+def _leaves(block: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in block.items():
+        if isinstance(value, Mapping) and not {"low", "high"} & set(value):
+            yield from _leaves(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield f"{prefix}{key}", value
+
+
+def _distribution(key: str, values: Any) -> tuple[BaseDistribution, list[Any]]:
+    """The distribution, and the values that a grid takes from it."""
+    if isinstance(values, list) and values:
+        choices = list(dict.fromkeys(map(_encoded, values)))
+        return CategoricalDistribution(choices), choices
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"search.{key}={values!r} gives nothing to search. Give choices as [a,b], or a range "
+            "as '{low:1,high:9}'."
+        )
+    span = build(_Range, values, f"search.{key}.")
+    if span.low >= span.high or (span.log and span.low <= 0):
+        raise InputError(
+            f"search.{key} from {span.low:g} to {span.high:g} is an empty range. low must be "
+            "below high, and above 0 where log is set."
+        )
+    grid = (np.geomspace if span.log else np.linspace)(span.low, span.high, span.points)
+    if isinstance(values["low"], int) and isinstance(values["high"], int):
+        whole = IntDistribution(values["low"], values["high"], log=span.log)
+        return whole, sorted({round(value) for value in grid.tolist()})
+    return FloatDistribution(span.low, span.high, log=span.log), grid.tolist()
+
+
+def _encoded(choice: Any) -> Any:
+    """Optuna stores only scalars, so a list among the choices goes as JSON."""
+    listlike = isinstance(choice, list) or (isinstance(choice, str) and choice.startswith('["'))
+    return json.dumps(["", choice]) if listlike else choice
+
+
+def _decoded(choice: Any) -> Any:
+    return json.loads(choice)[1] if isinstance(choice, str) and choice.startswith('["') else choice

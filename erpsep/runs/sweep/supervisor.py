@@ -1,0 +1,122 @@
+"""Run a study: start its workers, replace those that die, show the progress, and finish."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from joblib import cpu_count
+from optuna.trial import TrialState
+from tqdm import tqdm
+
+from erpsep.errors import InputError, notice
+from erpsep.runs import console
+from erpsep.runs.configs import Config
+from erpsep.runs.outfolder import check_out
+from erpsep.runs.secrets import redact
+from erpsep.runs.signals import undisturbed
+from erpsep.runs.sweep.ledger import COUNTED, Ledger
+from erpsep.runs.sweep.objective import Objective
+from erpsep.runs.sweep.outcome import finish
+from erpsep.runs.sweep.plan import HELD_OUT, Plan
+
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+#: Workers that die this often in a row without taking a trial cannot start at all.
+_FALSE_STARTS = 3
+
+
+def sweep(config: Config) -> None:
+    """Start, resume or join the study that ``config`` describes."""
+    with console.collected_notices():
+        plan = Plan.of(config)
+        if plan.job.out:
+            check_out(plan.job.out)
+        objective = Objective(plan.settings)
+        digest = objective.data(plan.job)[0].digest()
+        if plan.settings.objective == HELD_OUT:
+            objective.folds(plan.job)
+        del objective
+        workers = min(plan.settings.workers, cpu_count(), plan.settings.trials)
+        if plan.settings.workers > cpu_count():
+            notice(
+                f"workers={plan.settings.workers} is more than the {cpu_count()} cores here; {workers} run."
+            )
+        ledger = Ledger(plan)
+        with ledger.joined(digest) as parent:
+            done = len(ledger.trials(*COUNTED))
+            console.say(f"Study {plan.name}: {done} of {plan.settings.trials} trials are done.")
+            if done < plan.settings.trials:
+                _supervise(ledger, config, workers)
+            with ledger.locks.hold("finish"):
+                finish(ledger, parent)
+
+
+class _Worker:
+    """A worker's process, with its output kept for when it fails."""
+
+    def __init__(self, config: Config, since: int) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by end)
+        # The worker must import this very package, installed or not.
+        home = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "erpsep.runs.sweep.worker"],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            env=os.environ | dict.fromkeys(_THREADS, "1") | {"PYTHONPATH": os.pathsep.join(home)},
+        )
+        assert self.process.stdin
+        self._pipe = self.process.stdin
+        self._pipe.write(json.dumps([config, since]).encode() + b"\n")
+        self._pipe.flush()
+
+    def end(self) -> str:
+        """Stop it, if it still runs. Returns its output."""
+        self.process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(10)
+        self.process.kill()
+        self.process.wait()
+        with self._pipe, self._log:
+            self._log.seek(0)
+            return self._log.read().decode(errors="replace")
+
+
+def _supervise(ledger: Ledger, config: Config, count: int) -> None:
+    since = seen = len(ledger.trials())
+    false_starts, workers = 0, []
+    pause = 0.1 if sys.stderr.isatty() else 10
+    done = len(ledger.trials(*COUNTED))
+    with tqdm(
+        desc="trials",
+        total=ledger.plan.settings.trials,
+        initial=done,
+        leave=False,
+        mininterval=pause,
+    ) as bar:
+        try:
+            workers += [_Worker(config, since) for _ in range(count)]
+            while workers:
+                time.sleep(0.5)
+                bar.set_postfix(failed=len(ledger.trials(TrialState.FAIL)), refresh=False)
+                bar.update(len(ledger.trials(*COUNTED)) - bar.n)
+                for worker in [w for w in workers if w.process.poll() is not None]:
+                    workers.remove(worker)
+                    output = worker.end()
+                    if worker.process.returncode == 2:
+                        said = [line for line in output.splitlines() if line.startswith('"')]
+                        raise InputError(json.loads(said[-1]) if said else output)
+                    if worker.process.returncode:
+                        false_starts = false_starts + 1 if len(ledger.trials()) == seen else 0
+                        if false_starts >= _FALSE_STARTS * count:
+                            raise RuntimeError(f"The workers keep dying:\n{redact(output)}")
+                        seen = len(ledger.trials())
+                        workers.append(_Worker(config, since))
+        finally:
+            with undisturbed():
+                for worker in workers:
+                    worker.end()

@@ -1,0 +1,91 @@
+"""A worker: a process that takes trials until the study has enough.
+
+It is a process of its own so that a trial which crashes it, or runs out of memory, ends no more
+than that. It reads its config from standard input, which keeps passwords off the command line.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import uuid
+import warnings
+from contextlib import suppress
+
+import optuna
+from optuna.trial import TrialState
+
+from erpsep.errors import FitError, InputError, Notice
+from erpsep.runs.job import Job
+from erpsep.runs.secrets import redact
+from erpsep.runs.signals import stoppable, undisturbed
+from erpsep.runs.sweep.ledger import TRIAL_TAG, Ledger
+from erpsep.runs.sweep.objective import Objective, UnknownObjective
+from erpsep.runs.sweep.plan import Plan
+
+
+def work(ledger: Ledger, since: int) -> None:
+    """Run trials until none is left to run."""
+    objective, name = Objective(ledger.plan.settings), f"worker-{uuid.uuid4().hex}"
+    with ledger.locks.hold(name), warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)  # the winner's own run gives them
+        while trial := ledger.claim(name, since):
+            if trial is True:  # another worker's trial may yet fail
+                time.sleep(0.2)
+            else:
+                _run(ledger, objective, trial)
+
+
+def _run(ledger: Ledger, objective: Objective, trial: optuna.Trial) -> None:
+    plan, metrics, state = ledger.plan, {}, TrialState.COMPLETE  # type: ignore[var-annotated]
+    config, tags = plan.space.config(trial.params), {TRIAL_TAG: str(trial.number)}
+    try:
+        with ledger.store.run(f"{plan.name}-{trial.number}", ledger.parent_id, tags) as run:
+            run.params(config)
+            try:
+                objective(Job.of(config), trial, metrics)
+            except optuna.TrialPruned:
+                state = TrialState.PRUNED
+                run.tags({"erpsep.pruned": "true"})
+            run.metrics(metrics)
+    except Exception as error:  # a trial may fail in any way; the study goes on
+        kind = "" if isinstance(error, InputError | FitError) else f"{type(error).__name__}: "
+        trial.set_user_attr("error", redact(f"{kind}{error}")[:2000])
+        ledger.study.tell(trial, state=TrialState.FAIL)
+        if isinstance(error, UnknownObjective):
+            raise
+        return
+    names = [plan.settings.objective, *["n_sources"] * plan.settings.pareto]
+    kept = {
+        key: metrics[key]
+        for key in ("n_sources", "standard_error", "fit_seconds")
+        if key in metrics
+    }
+    with undisturbed():
+        trial.set_user_attr("result", {**kept, "run_id": run.id})
+        values = [metrics[name] for name in names] if state == TrialState.COMPLETE else None
+        ledger.study.tell(trial, values, state=state)
+
+
+def _leave_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)  # returns when the parent's end of the pipe closes
+    os._exit(1)
+
+
+def _main() -> int:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, as SIGTERM
+    config, since = json.loads(sys.stdin.buffer.readline())
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    try:
+        with suppress(KeyboardInterrupt), stoppable():
+            work(Ledger(Plan.of(config)), since)
+    except (InputError, FitError) as error:
+        print("\n" + json.dumps(str(error)))
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_main())

@@ -1,0 +1,101 @@
+"""Workers in different folders, with PostgreSQL and an MLflow server that the test starts."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from sweeping import RNN, mid_trial, mlflow_runs, open_study, started, wait_for
+
+from erpsep.runs.store import ENVIRONMENT
+
+pytestmark = pytest.mark.slow
+PASSWORD = "pa55-of-the-test"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.fixture
+def postgres():
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if not programs:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
+    user, port = "postgres" if os.geteuid() == 0 else None, free_port()  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "password").write_text(PASSWORD)
+        if user:
+            shutil.chown(folder, user)
+
+        def run(program, *args):
+            command = [programs.parent / program, "-D", f"{folder}/data", *args]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        run("initdb", "-U", "tester", "-A", "scram-sha-256", "--pwfile", "password", "--no-sync")
+        run("pg_ctl", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start")
+        yield f"postgresql://tester:{PASSWORD}@127.0.0.1:{port}/postgres"
+        run("pg_ctl", "-m", "immediate", "stop")
+
+
+@pytest.fixture
+def tracking_server(tmp_path):
+    port, folder = free_port(), tmp_path / "server"
+    folder.mkdir()
+    command = f"-m mlflow server --host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///m.db"
+    variables = os.environ | ENVIRONMENT | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    server = psutil.Popen([sys.executable, *command.split()], cwd=folder, env=variables)
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_for(listening)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        for process in [*server.children(recursive=True), server]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        server.wait()
+
+
+def test_a_killed_workers_trial_is_retried_by_the_other(tmp_path, postgres, tracking_server):
+    command, shared = (
+        [*RNN, "trials=8", f"storage={postgres}", "out=found"],
+        {"MLFLOW_TRACKING_URI": tracking_server},
+    )
+    with started(tmp_path / "a", *command, **shared) as first:
+        wait_for(lambda: "trials are done" in (tmp_path / "a" / "log.txt").read_text())
+        study = open_study(postgres.replace("://", "+psycopg://"))
+        mid_trial(study)
+        first.children()[0].suspend()  # holds its trial open, while the other worker joins
+        with started(tmp_path / "b", *command, **shared) as second:
+            wait_for(lambda: len({t.user_attrs.get("worker") for t in study.trials} - {None}) == 2)
+            assert "FAIL" not in {
+                t.state.name for t in study.trials
+            }  # a living worker keeps its trial
+            for process in [*first.children(), first]:
+                process.kill()
+            assert second.wait(600) == 0, (tmp_path / "b" / "log.txt").read_text()
+
+    table = pd.read_csv(tmp_path / "b" / "found" / "trials.csv")
+    assert table.state.value_counts().to_dict() == {"COMPLETE": 8, "FAIL": 1}
+    rates = table.groupby("state")["phases.all.learning_rate"]
+    assert rates.nunique()["COMPLETE"] == 8
+    assert set(rates.get_group("FAIL")) <= set(rates.get_group("COMPLETE"))
+    runs = mlflow_runs(tracking_server)
+    assert sum("mlflow.parentRunId" not in run.data.tags for run in runs) == 1
+    assert "RUNNING" not in {run.info.status for run in runs}
+    assert (tmp_path / "b" / "found" / "best" / "report.html").exists()
+    assert not [
+        p for p in tmp_path.rglob("*") if p.is_file() and PASSWORD.encode() in p.read_bytes()
+    ]

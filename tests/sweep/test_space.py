@@ -1,0 +1,96 @@
+import optuna
+import pandas as pd
+import pytest
+from optuna.study import StudyDirection
+from optuna.trial import create_trial
+
+from erpsep.cli import main
+from erpsep.runs.launch import CONF, compose
+from erpsep.runs.sweep.outcome import choose
+from erpsep.runs.sweep.plan import Plan
+from erpsep.runs.sweep.proposals import SameStepPruner, propose
+
+
+def plan(*overrides):
+    return Plan.of(compose("sweep", overrides))
+
+
+def options(group):
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml") if path.stem != "none")
+
+
+@pytest.mark.parametrize("search", options("search"))
+def test_every_space_fits_its_model(search):
+    assert plan(f"search={search}").job.config["model"]["name"] == search
+
+
+@pytest.mark.parametrize("phases", options("phases"))
+@pytest.mark.parametrize("search", ["bss_rnn", "inverse_rnn"])
+def test_rnn_spaces_reach_the_phases_of_every_option(search, phases):
+    space = plan(f"search={search}", f"phases={phases}").space
+    config = space.config({"phases.all.learning_rate": 0.0042, "phases.last.l1": 0.0017})
+    *earlier, last = config["phases"].values()
+    assert {phase["learning_rate"] for phase in (*earlier, last)} == {0.0042}
+    assert last["l1"] == 0.0017
+    assert not any(phase["l1"] for phase in earlier)
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("+search.model.hiden=[8,16]", "Did you mean model.hidden?"),
+        ("+search.model.depth={low:3,high:1}", "empty range"),
+        ("+search.model.depth=[]", "nothing to search"),
+        ("+search.model.anchor={low:0.0,high:1.0,log:true}", "empty range"),
+        ("search.model.hidden.low=-4", "empty range"),
+        ("+search.model.variation={low:0.0,high:2.0}", "model.variation=2.0 is not valid"),
+        ("trials=0", "trials=0 is not valid"),
+        ("objective=beauty", "direction=minimize"),
+        ("dataset.subjects=[1,1]", "Give more subjects"),
+    ],
+)
+def test_a_wrong_search_is_refused_before_any_trial(
+    override, message, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["sweep", override]) == 2
+    assert message in (said := capsys.readouterr().err)
+    assert said.count("\n") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_launcher_is_never_handed_a_password(capsys):
+    assert main(["sweep", "-m", "storage=postgresql://me:hunter2@127.0.0.1/db"]) == 2
+    assert "ERPSEP_STORAGE" in (said := capsys.readouterr().err)
+    assert "hunter2" not in said
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random", "grid"])
+def test_a_finite_space_is_used_up_without_a_repeat(sampler):
+    searched = ["+search.model.depth={low:1,high:3}", "+search.model.hidden=[8,[8,4]]"]
+    found, trials = plan("search=none", *searched, f"sampler={sampler}"), []
+    while (params := propose(found, [StudyDirection.MINIMIZE], trials)) is not None:
+        trials.append(create_trial(params=params, distributions=found.space.distributions, value=1))
+        assert len(trials) <= 6
+    models = [found.space.config(trial.params)["model"] for trial in trials]
+    assert sorted((m["depth"], str(m["hidden"])) for m in models) == [
+        (depth, hidden) for depth in (1, 2, 3) for hidden in ("8", "[8, 4]")
+    ]
+
+
+def test_pruning_compares_like_with_like():
+    study = optuna.create_study(pruner=SameStepPruner())
+    for n in range(5):  # step 0 is easy, step 1 hard
+        study.add_trial(
+            create_trial(value=1, intermediate_values={0: 0.1 + n / 100, 1: 0.9 + n / 100})
+        )
+    good, poor = study.ask(), study.ask()
+    for trial, second in ((good, 0.85), (poor, 0.99)):
+        trial.report(0.1, 0)
+        trial.report(second, 1)
+    assert (good.should_prune(), poor.should_prune()) == (False, True)
+
+
+def test_the_sparsest_trial_within_one_standard_error_is_recommended():
+    cost, sources = pd.Series([0.20, 0.21, 0.26, 0.22]), pd.Series([12, 7, 3, 7])
+    assert choose(cost, sources, pd.Series([0.03, 0.5, 0.5, 0.5])) == (0, 1)
