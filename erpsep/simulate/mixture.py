@@ -124,8 +124,10 @@ def _load(settings: Mixture) -> ERPs:
         from erpsep.data.files import Files
 
         assert settings.path is not None
-        wanted = {"conditions": (settings.condition,)} if settings.condition else {}
-        return Files(path=str(settings.path), pattern=settings.pattern, **wanted).load(Preprocess())
+        wanted = (settings.condition,) if settings.condition else ()
+        return Files(path=str(settings.path), pattern=settings.pattern, conditions=wanted).load(
+            Preprocess()
+        )
     # The paper kept 28 of 32 channels; the mastoid is dropped later.
     design = Simulated(subjects=(32,), channels=32, sfreq=settings.sfreq, seed=settings.seed)
     if settings.source == "simulated":

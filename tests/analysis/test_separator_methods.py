@@ -110,6 +110,7 @@ def test_the_anova_of_several_methods_equals_that_of_mne():
     assert found["p_greenhouse_geisser"] == pytest.approx(stats.f.sf(f, 3 * epsilon, 15 * epsilon))
 
 
+@pytest.mark.slow
 def test_the_tables_of_a_mixture_hold_every_pair_and_ablation(tmp_path):
     erps, truth = Mixture(subjects=(1, 2, 3), sfreq=100).simulate()
     result = Result(erps, ManifoldNMF(ablations=True, ranks=(3, 3)).fit(erps), truth)

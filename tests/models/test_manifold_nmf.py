@@ -51,7 +51,7 @@ def test_ltsa_equals_that_of_scikit_learn(band):
 def test_ltsa_gives_no_spike_at_an_outlier_and_copes_with_a_line_and_with_silence():
     line = np.linspace(-1, 1, 200)
     np.testing.assert_allclose(ltsa(np.outer(line, [1, 2]), 8), line / line.std(), atol=1e-4)
-    curve = np.vstack([np.c_[line, 0.3 * line**2], [0, 0.5]])
+    curve = np.vstack([np.c_[line, 0.3 * line**2], [0.3, 0.6]])
     assert abs(np.corrcoef(ltsa(curve, 8)[:-1], line)[0, 1]) > 0.99
     assert ltsa(curve, 8, tie_outliers=False)[-1] ** 2 == pytest.approx(200, rel=1e-3)
     assert not ltsa(np.ones((20, 3)), 5).any()

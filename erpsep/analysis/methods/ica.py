@@ -61,12 +61,13 @@ def moving_correlations(
     for row, start in enumerate(starts):
         part = signals[start : start + window][usable[start : start + window]]
         if 2 * len(part) > window and np.ptp(part, axis=0).all():
-            values[row] = np.corrcoef(part.T)[upper]
+            values[row] = np.asarray(np.corrcoef(part.T))[upper]
     return starts + (window - 1) / 2, values
 
 
 def _stationarity(signals: Floats, erps: ERPs, seconds: float) -> Scores:
-    window, values = round(seconds * erps.sfreq), np.empty((0, 0))
+    window = round(seconds * erps.sfreq)
+    values: Floats = np.empty((0, 0))
     if window >= 4:
         centres, values = moving_correlations(signals, window, ~marked_bad(erps))
     if not np.isfinite(values).any():
