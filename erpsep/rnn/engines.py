@@ -1,4 +1,4 @@
-"""Two ways to a network's activity and gradients: compiled on the CPU, or by torch on any device."""
+"""A network's activity and gradients: compiled on the CPU, or by torch on any device."""
 
 import math
 

@@ -128,7 +128,7 @@ def recur_back(
 ) -> None:
     """Turn the gradient at a layer's activity into that at its drive, in place.
 
-    ``recurrent`` comes transposed. ``bias`` receives its gradient. See ``Network`` for ``reviving``.
+    ``recurrent`` comes transposed. ``bias`` receives its gradient. ``reviving``: see ``Network``.
     """
     times, rows, width = state.shape
     floor = np.float32(0 if rectified else -np.inf)

@@ -129,7 +129,7 @@ class Likelihood:
         )
 
     def leftover(self, waveforms: Floats, maps: Floats, log_sd: Floats) -> Floats:
-        """(conditions, observations, times, channels) whitened deviations that no source explains."""
+        """(conditions, observations, times, channels) whitened deviations left unexplained."""
         if not self.variation:
             return self._deviations
         effects, _, _, _, bases, *_ = self._effects(waveforms, maps, log_sd)

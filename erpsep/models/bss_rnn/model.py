@@ -203,8 +203,9 @@ class BssRNN(Model):
         if erps.counts.max() < 2:
             notice(
                 "With one average per condition, noise is judged from the baseline alone, and no "
-                "source can be shown to be reliable. Each subject's average, or single trials, would "
-                "separate sources that overlap in time and allow held-out and split-half scores."
+                "source can be shown to be reliable. Each subject's average, or single trials, "
+                "would separate sources that overlap in time, and allow held-out and split-half "
+                "scores."
             )
         rms = np.sqrt(np.mean(maps**2, axis=1))
         return waveforms * rms, maps / rms[:, None]

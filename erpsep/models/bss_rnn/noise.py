@@ -1,4 +1,4 @@
-"""The noise of a set of ERPs: one covariance over time, one over channels, a level per condition."""
+"""The noise of ERPs: a covariance over time, one over channels, and a level per condition."""
 
 from dataclasses import dataclass
 

@@ -11,7 +11,7 @@ from erpsep.models.bss_rnn.bumps import Bumps
 from erpsep.models.bss_rnn.likelihood import Likelihood
 from erpsep.models.bss_rnn.posterior import Posterior
 
-#: Dense caps are reduced to this many principal directions, which hold their sources many times over.
+#: Dense caps are reduced to this many principal directions, far more than they have sources.
 _MAX_CHANNELS = 64
 
 

@@ -54,7 +54,8 @@ class Ledger:
             else:
                 self.locks = FileLocks(store.root() / "locks" / plan.slug)
                 creation = FileLocks(store.root() / "locks")  # type: ignore[assignment]
-                url = f"sqlite:///{quote((store.root() / 'optuna.db').as_posix(), safe='/:')}?timeout=60"
+                file = quote((store.root() / "optuna.db").as_posix(), safe="/:")
+                url = f"sqlite:///{file}?timeout=60"
             with creation.hold("tables"):
                 self.study = optuna.create_study(
                     storage=url,

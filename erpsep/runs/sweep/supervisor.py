@@ -42,9 +42,7 @@ def sweep(config: Config) -> None:
         del objective
         workers = min(plan.settings.workers, cpu_count(), plan.settings.trials)
         if plan.settings.workers > cpu_count():
-            notice(
-                f"workers={plan.settings.workers} is more than the {cpu_count()} cores here; {workers} run."
-            )
+            notice(f"There are {cpu_count()} cores here, so only {workers} workers run.")
         ledger = Ledger(plan)
         with ledger.joined(digest) as parent:
             done = len(ledger.trials(*COUNTED))

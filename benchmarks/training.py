@@ -1,0 +1,82 @@
+"""Speed and memory of the separation RNN, against plain ``torch.nn.RNN`` on all 149 rows.
+
+Run it on an idle machine: python benchmarks/training.py
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import psutil
+from baseline import baseline_seconds
+from threadpoolctl import threadpool_limits
+
+from erpsep import Simulated
+from erpsep.rnn.pulses import pulses
+from erpsep.runs.job import model_of
+from erpsep.runs.launch import compose
+
+
+def command(folder: str, *overrides: str) -> tuple[float, float]:
+    """The seconds and the peak GB of ``erpsep train``."""
+    start, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen(
+        [sys.executable, "-m", "erpsep", "train", *overrides], cwd=folder, **quiet
+    )
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"erpsep train {' '.join(overrides)} failed")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def arithmetic_seconds(rows: int) -> float:
+    """An iteration's multiply-adds at the rate of a large single-precision product on one core."""
+    matrix, times = np.ones((1024, 1024), np.float32), []
+    with threadpool_limits(1):
+        for _ in range(10):
+            start = time.perf_counter()
+            matrix @ matrix
+            times.append(time.perf_counter() - start)
+    # Seven 64 × 64 matrices and the read-out, each used forward, backward, and for its gradient.
+    return 3 * rows * (7 * 64 * 64 + 64 * 28) / 1024**3 * min(times)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    erps, _ = Simulated().simulate()
+    inputs = pulses(erps.times, 4, (0, 0.2))[erps.condition]
+    plain = baseline_seconds(inputs, 1e6 * erps.data, [64] * 4)
+    model = model_of(compose("train", ["experiment=bss_paper"]))
+    model.set_params(phases=[replace(phase, iterations=1000) for phase in model.phases]).fit(erps)
+    ours = model.metrics_["fit_seconds"] / model.metrics_["iterations"]
+    limit = arithmetic_seconds(4 * len(erps.times))
+    print("| Measure | Time | Ratio |\n|---|---|---|")
+    print(f"| baseline iteration | {1e3 * plain:.1f} ms | |")
+    print(
+        f"| experiment=bss_paper iteration | {1e3 * ours:.2f} ms | {plain / ours:.0f} times faster |"
+    )
+    print(
+        f"| its arithmetic alone | {1e3 * limit:.2f} ms | we take {ours / limit:.1f} times that |"
+    )
+    runs = {
+        "default command, new store": [],
+        "default command": [],
+        "10 times the subjects": ["dataset.subjects=[390,370,390,340]"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, overrides in runs.items():
+            seconds, peak = command(folder, *overrides)
+            print(
+                f"| {name} | {seconds:.1f} s, {peak:.2f} GB | {seconds / plain:.0f} baseline iterations |"
+            )
+
+
+if __name__ == "__main__":
+    main()
