@@ -30,6 +30,8 @@ from erpsep.models.temporal_pca import TemporalPCA
 from erpsep.report.run import write_report
 from erpsep.simulate.planted import Simulated, plant
 
+MODELS = {"bss_rnn": BssRNN, "ica": ICA, "temporal_pca": TemporalPCA}
+
 
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
@@ -73,13 +75,13 @@ def speed() -> None:
         print(f"| {name} | {seconds(plain) / seconds(own):.1f} |")
 
 
-def subjects(studies: int) -> None:
+def subjects(studies: int, models: list[str]) -> None:
     """One group of 48 is dealt into two conditions, so any difference between them is chance."""
     print(
         "| Model | Sources recovered | Amplitude r | Latency r | Tests "
         "| False positives, amplitude | False positives, latency |\n|---|---|---|---|---|---|---|"
     )
-    for model in (BssRNN(), ICA(), TemporalPCA()):
+    for model in (MODELS[name]() for name in models):
         agreement, p_values = [], []
         for seed in range(studies):
             planted = plant(Simulated(subjects=(48,), sources=6, seed=seed))
@@ -109,8 +111,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "subjects"])
     parser.add_argument("--studies", type=int, default=20)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
     warnings.simplefilter("ignore", Notice)
     mne.set_log_level("error")
     with threadpool_limits(1):
-        speed() if options.what == "speed" else subjects(options.studies)
+        speed() if options.what == "speed" else subjects(options.studies, options.models)

@@ -39,25 +39,13 @@ def subject_table(erps: ERPs, sources: Sources, own: OwnWaveforms | None = None)
     erps, summary = subject_averages(erps), principal(sources)
     size = np.sqrt(energies(sources, balance(erps.average(), erps.info)))
     active = size >= _SILENT * size.max(axis=0)
-    lender = np.where(active, np.arange(len(size))[:, None], size.argmax(axis=0))
-    columns = lender[:, None, sources.source]
-    templates = replace(sources, waveforms=np.take_along_axis(sources.waveforms, columns, axis=0))
-    at_channel = (
-        templates.waveforms
-        * sources.maps[np.arange(len(sources.source)), summary.channels[sources.source]]
-    )
-    group = at_channel @ membership(sources).toarray()
-    signs = _polarities(group)
-    height, peak_time = _peaks(group * signs[:, None], erps.times)
-    height, peak_time, signs = (x[erps.condition] for x in (height, peak_time, signs))
     if own is None:
-        gains, shifts = fit_subjects(erps, templates, active.astype(float))
-        amplitude, latency = gains * signs * height, peak_time + shifts
+        lender = np.where(active, np.arange(len(size))[:, None], size.argmax(axis=0))
+        borrowed = np.take_along_axis(sources.waveforms, lender[:, None, sources.source], axis=0)
+        templates = replace(sources, waveforms=borrowed)
+        amplitude, latency = _fitted_peaks(erps, templates, summary.channels, active)
     else:
-        near = np.abs(erps.times[:, None] - peak_time[:, None]) <= _MAX_SHIFT + 1e-9
-        waves = own(erps, summary.channels) * signs[:, None]
-        amplitude, latency = _peaks(waves, erps.times, np.where(near, waves, -np.inf).argmax(1))
-        amplitude *= signs
+        amplitude, latency = _own_peaks(own(erps, summary.channels), erps.times)
 
     row, source = np.indices(amplitude.shape).reshape(2, -1)
     table = {
@@ -71,8 +59,38 @@ def subject_table(erps: ERPs, sources: Sources, own: OwnWaveforms | None = None)
         factor, unit = DISPLAY_UNITS[kind]
         name = "amplitude_" + unit.replace("µ", "u").replace("/", "_per_")
         table[name] = np.where(kinds == kind, factor * amplitude.ravel(), np.nan)
-    table["latency_ms"] = np.where(active[erps.condition], 1e3 * latency, np.nan).ravel()
+    table["latency_ms"] = np.where(active[erps.condition], 1e3 * latency, np.nan).ravel().round(3)
     return pd.DataFrame(table)
+
+
+def _fitted_peaks(
+    erps: ERPs, templates: Sources, channels: Ints, active: Floats
+) -> tuple[Floats, Floats]:
+    at_channel = templates.maps[np.arange(len(templates.source)), channels[templates.source]]
+    group = templates.waveforms * at_channel @ membership(templates).toarray()
+    signs = _polarities(group)
+    height, time = _peaks(group * signs[:, None], erps.times)
+    gains, shifts = fit_subjects(erps, templates, active.astype(float))
+    return gains * (signs * height)[erps.condition], time[erps.condition] + shifts
+
+
+def _own_peaks(waves: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """The peaks of (observations, times, sources), near that of their mean and of its sign.
+
+    Window and sign are the same for all conditions: their own would differ by chance, and a test
+    would take that for an effect.
+    """
+    mean = waves.mean(axis=0)
+    peak, each = np.abs(mean).argmax(axis=0), np.arange(mean.shape[1])
+    # A factor has one time course, so a score of the other sign is a value like any other.
+    overlap = np.sum(waves * mean, axis=1)
+    lengths = np.linalg.norm(waves, axis=1) * np.linalg.norm(mean, axis=0)
+    one_shape = np.all(np.abs(overlap) >= (1 - 1e-9) * lengths, axis=0)
+    signs = np.sign(mean[peak, each]) * np.where(one_shape & (overlap < 0), -1, 1)
+    upright = waves * signs[:, None]
+    near = np.abs(times[:, None] - times[peak]) <= _MAX_SHIFT + 1e-9
+    height, time = _peaks(upright, times, np.where(near, upright, -np.inf).argmax(axis=1))
+    return signs * height, time
 
 
 def subject_averages(erps: ERPs) -> ERPs:

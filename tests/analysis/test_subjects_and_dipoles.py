@@ -124,3 +124,27 @@ def test_a_dipole_from_meg_alone():
     row = dipole_table(summary, info).iloc[0]
     assert list(row[["x_mm", "y_mm", "z_mm"]]) == pytest.approx([40, 10, 70], abs=1.5)
     assert row["moment_nAm"] == pytest.approx(20, rel=0.05)
+
+
+def test_own_peaks_do_not_depend_on_the_conditions_labels(planted):
+    noise = np.random.default_rng(0).normal(0, 1e-6, (40, 101, 3))
+    shuffled = replace(planted.erps, condition=np.arange(40) % 2, subject=np.arange(40).astype(str))
+    first, second = (
+        subject_table(erps, truth, lambda *_: noise)["amplitude_uV"]
+        for erps, truth in [
+            (planted.erps, planted.truth),
+            (shuffled, replace(planted.truth, waveforms=-planted.truth.waveforms[:, ::-1])),
+        ]
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_a_factors_amplitude_is_its_score_of_either_sign():
+    erps, _ = Simulated(subjects=(12, 12), sources=3, noise=3).simulate()
+    model = TemporalPCA(rotation="promax", factors=4).fit(erps)
+    table = score(Result(erps, model)).tables["subjects"]
+    channels = [erps.channels.index(name) for name in table["channel"][:4]]
+    scores = 1e6 * model.scores(erps)[:, range(4), channels]
+    assert (scores.min(axis=0) * scores.max(axis=0) < 0).any()
+    np.testing.assert_allclose(table["amplitude_uV"], scores.ravel(), rtol=0.02)
+    assert table.groupby("source")["latency_ms"].nunique().max() == 1
