@@ -12,10 +12,10 @@ from erpsep.data import positions
 from erpsep.data.channels import bare, key
 from erpsep.data.cleaning import FAULTS, SENSORS
 from erpsep.data.cutting import Part
+from erpsep.data.failures import guarded, naming
 from erpsep.data.labels import listing
 from erpsep.data.log import Log
 from erpsep.data.preprocess import Preprocess, planned_info
-from erpsep.data.readers import blaming
 from erpsep.data.reading import Reading
 from erpsep.data.timing import TOLERANCE, Axis
 from erpsep.erps import Floats
@@ -169,7 +169,7 @@ def _info(first: Part, records: list[dict]) -> mne.Info:
 
 def covariance(path: str, info: mne.Info) -> mne.Covariance:
     """The covariance in a file, on the channels of ``info`` and in their order."""
-    with blaming(f"dataset.noise_cov={path}"):
+    with naming(f"dataset.noise_cov={path}"), guarded():
         cov = mne.read_cov(Path(path).expanduser())
         index = {key(name): n for n, name in enumerate(cov.ch_names) if name not in cov["bads"]}
         if lacking := [name for name in info["ch_names"] if key(name) not in index]:

@@ -15,6 +15,7 @@ from erpsep.cache import cache_dir, written_whole
 from erpsep.data import cleaning, iclabel, limits, positions
 from erpsep.data.cleaning import Selection
 from erpsep.data.conditions import may_need
+from erpsep.data.failures import guarded
 from erpsep.data.labels import Label
 from erpsep.data.preprocess import Preprocess, for_continuous, within
 from erpsep.data.reading import Reading
@@ -165,7 +166,8 @@ class _Job:
     def _clean(self) -> tuple[Floats, Ints]:
         """The sound, modelled channels in SI units, and every modelled channel's fault."""
         recording, selection = self.recording, self.selection
-        data = recording.samples(selection.picks)
+        with guarded():
+            data = recording.samples(selection.picks)
         faults = cleaning.faults(data, selection, recording.kind)
         sound = np.flatnonzero(faults == 0).tolist()
         if faults.any():

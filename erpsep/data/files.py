@@ -10,10 +10,11 @@ import mne
 import numpy as np
 
 from erpsep.data import discovery
+from erpsep.data.failures import guarded, naming
 from erpsep.data.labels import label
 from erpsep.data.log import Log
 from erpsep.data.preprocess import STANDARD, Preprocess
-from erpsep.data.readers import blaming, objects
+from erpsep.data.readers import objects
 from erpsep.data.reading import PathText, Reading
 from erpsep.data.recording import Recording
 from erpsep.data.study import assemble
@@ -120,7 +121,7 @@ def _listed(item: Any) -> list[Any]:
 def _in_memory(subjects: Mapping[Any, Any]) -> Iterator[Recording]:
     for subject, value in subjects.items():
         items = _listed(value)
-        with blaming(str(subject)):
+        with naming(str(subject)), guarded():
             evokeds = [item for item in items if isinstance(item, mne.Evoked)]
             found = objects.from_evokeds(evokeds) if evokeds else []
             for item in items:

@@ -1,6 +1,7 @@
 """Remove artifacts from continuous EEG with ICA and ICLabel (Pion-Tonachini et al. 2019)."""
 
 import hashlib
+import warnings
 import zipfile
 from collections import Counter
 from contextlib import suppress
@@ -64,7 +65,7 @@ def _fit(data: Floats, info: mne.Info, breaks: Floats) -> dict[str, np.ndarray]:
     except ImportError:
         raise InputError("dataset.iclabel needs an extra: pip install 'erpsep[iclabel]'.") from None
     plain = mne.create_info(info["ch_names"], info["sfreq"], "eeg").set_montage(info.get_montage())
-    with mne.use_log_level("error"):
+    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
         raw = mne.io.RawArray(data.copy(), plain)
         lengths = breaks[:, 1] - breaks[:, 0]
         raw.set_annotations(

@@ -1,5 +1,6 @@
 """From recordings, taken one at a time, to the ``ERPs`` of a study."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +12,10 @@ from erpsep.data import alignment, limits
 from erpsep.data.channels import key
 from erpsep.data.conditions import Condition, absent_codes, resolve
 from erpsep.data.cutting import LOSSES, Part, cut
+from erpsep.data.failures import naming
 from erpsep.data.labels import Label, fold, listing, natural
 from erpsep.data.log import Log
 from erpsep.data.preprocess import Preprocess, rereference
-from erpsep.data.readers import blaming
 from erpsep.data.reading import Reading
 from erpsep.data.recording import Recording
 from erpsep.data.reference import reference_channels, referenced_info
@@ -93,7 +94,7 @@ def _cut_all(
             )
         subject = subjects.setdefault(fold(recording.subject), recording.subject)
         recording = replace(recording, subject=subject, labels=_labels(recording, spellings))
-        with blaming(recording.name):
+        with naming(recording.name):
             parts.append(cut(recording, reading, preprocess))
         del recording  # before the next is opened
         size += parts[-1].data.size
@@ -228,6 +229,8 @@ def _check_repeats(subject: str, rows: Sequence[_Row], log: Log) -> None:
                 f"{first.name} and {this.name} both hold {row.label.text!r} of subject {subject}. "
                 "Narrow dataset.path, or tell them apart with dataset.pattern."
             )
+        if not re.search(r"_run-\d", this.name):
+            log.tell(f"Pooled the trials of several files as subject {subject}.")
     if len(names := dict.fromkeys(row.part.recording.name for row in rows)) > 1:
         log.did(f"Subject {subject} is {listing(names)}.")
 

@@ -63,7 +63,7 @@ def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path, monkeypatch
 def test_two_averages_of_one_subject_and_label_are_refused(tmp_path):
     for name in "s1_old", "s1_new":
         save_averages(tmp_path / f"{name}-ave.fif", 0)
-    with pytest.raises(InputError, match="s1_new-ave.fif and s1_old-ave.fif"):
+    with pytest.raises(InputError, match=r"s1_new-ave\.fif and s1_old-ave\.fif"):
         read(tmp_path, pattern="{subject}_*")
 
 

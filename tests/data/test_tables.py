@@ -68,7 +68,7 @@ def test_every_way_to_save_a_table_reads_the_same(
     erps = read(path, preprocess=None)
     assert erps.conditions == tuple(CONDITIONS)
     assert erps.subject.tolist() == ["01", "02"] * 2
-    assert [name.lower() for name in erps.channels] == ["fz", "cz", "pz"]
+    assert erps.channels == CHANNELS
     assert_allclose(erps.times, TIMES, atol=1e-12)
     assert_allclose(erps.data, 1e-6 * VALUES.swapaxes(0, 1).reshape(4, 12, 3))
 
@@ -99,6 +99,14 @@ def test_erplabs_text_export(tmp_path, transposed):
     erps = read(tmp_path, pattern="{subject}_{condition}", preprocess=None, units="uV")
     assert (erps.conditions, erps.channels) == (("Rare tone",), CHANNELS)
     assert_allclose(erps.data[0], VALUES[0, 0] * 1e-6)
+
+
+def test_a_row_of_units_and_thousands_separators(tmp_path):
+    body = "".join(f"{time};{n},5;-1\n" for n, time in enumerate(["996", "1.000", "1 004"]))
+    (tmp_path / "t.csv").write_text(f"time;Fz;Cz\n[ms];mV;mV\n{body}")
+    erps = read(tmp_path, preprocess=None)
+    assert_allclose(erps.times, [0.996, 1, 1.004])
+    assert_allclose(erps.data[0, :, 0], [5e-4, 15e-4, 25e-4])
 
 
 def save(tmp_path, scale=1.0, heading="{}", times=TIMES):

@@ -1,6 +1,7 @@
 """What a BIDS tree adds to a recording: events, channel types, positions, subject and group."""
 
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,8 +41,11 @@ def with_sidecars(recording: Recording, path: Path, root: Path) -> Recording:
         if "group" in table:
             group = "".join(table["group"][table["participant_id"] == subject].dropna()[:1])
     if recording.kind == "continuous":
-        raw, codes = mne_bids.read_raw_bids(place, return_event_dict=True)
+        with warnings.catch_warnings(record=True) as caught:
+            raw, codes = mne_bids.read_raw_bids(place, return_event_dict=True)
         described = from_raw(raw, codes)
+        if any("were outside data range" in str(warning.message) for warning in caught):
+            described.notices.append("Some events lie outside the recording. Is it cut off?")
         # The table of events seldom repeats the joins that the recording itself marks.
         breaks = np.concatenate([recording.breaks, described.breaks])
         recording = replace(described, files=recording.files, breaks=breaks)

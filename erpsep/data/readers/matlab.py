@@ -88,7 +88,11 @@ def _eeglab(eeg: Struct, path: Path) -> Recording:
 
         def load(picks: list[int]) -> Floats:
             data = np.fromfile(files[1], "<f4").reshape(trials, samples, channels)
-            return np.ascontiguousarray(data.swapaxes(1, 2)[:, picks], dtype=float)
+            result = np.empty((trials, len(picks), samples))
+            for first in range(0, samples, 2048):  # blocks that fit the processor's cache
+                block = slice(first, first + 2048)
+                result[:, :, block] = data[:, block].swapaxes(1, 2)[:, picks]
+            return result
     else:
         load = held(_shaped(eeg["data"], (channels, samples, trials)).transpose(2, 0, 1))
 

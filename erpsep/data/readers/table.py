@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from erpsep.data import limits
+from erpsep.data.channels import respelled
 from erpsep.data.labels import fold, label, listing, tidy
 from erpsep.data.readers.table_header import ROLES, Header, find_header, split_unit
 from erpsep.data.readers.text import MISSING, NUMBER, decode, numbers
@@ -116,16 +117,17 @@ def _layout(cells: "pd.DataFrame", header: Header, notices: list[str]) -> _Value
 
     roles, names = header.roles, header.names
 
-    def parse(columns: list[int]) -> Floats:
-        return numbers(cells[columns].set_axis([names[column] for column in columns], axis=1))
+    def parse(some: "pd.DataFrame") -> Floats:
+        return numbers(some.set_axis([names[column] for column in some.columns], axis=1))
 
     if header.time_columns:
         heads = [split_unit(names[column]) for column in header.time_columns]
-        times = numbers(pd.DataFrame([[text for text, _ in heads]], index=[header.line]))
+        # Times and values are parsed together, as they share their decimal mark.
+        first = pd.DataFrame([[text for text, _ in heads]], [header.line], header.time_columns)
+        parsed = parse(pd.concat([first, cells[header.time_columns]]))
         channel, channels = _categories(cells, header, "channel")
         unit = heads[0][1] or split_unit(names[roles["channel"]])[1]
-        values = parse(header.time_columns)
-        return _Values(values, times, channel[:, None], channels, unit, [])
+        return _Values(parsed[1:], parsed[:1], channel[:, None], channels, unit, [])
 
     rest = [column for column, name in enumerate(names) if name and column not in roles.values()]
     numeric = [c for c in rest if _is_numeric(cells[c])]
@@ -142,7 +144,7 @@ def _layout(cells: "pd.DataFrame", header: Header, notices: list[str]) -> _Value
             raise InputError("it needs one column for each channel, each with its own name.")
     if unused := [names[column] for column in rest if column not in columns]:
         notices.append(f"Passed over the columns {listing(unused)}.")
-    parsed = parse([roles["time"], *columns])
+    parsed = parse(cells[[roles["time"], *columns]])
     if (blank := ~np.isfinite(parsed[:, 0])).any():
         raise InputError(f"line {cells.index[blank.argmax()]} has no time. Remove the line.")
     units = [split_unit(names[column])[1] for column in columns]
@@ -210,6 +212,8 @@ def _subjects(
         row = own.groupby(["session", "condition", "trial"], sort=False).ngroup().to_numpy()
         heads = own.iloc[np.unique(row, return_index=True)[1]]
         distinct = np.unique(seconds if header.time_columns else seconds[at])
+        if len(distinct) < 2:
+            raise InputError(f"line {lines[at[0]]} is its subject's only one. Correct the name.")
         axis = regular_axis(distinct)
         shape = (len(heads), len(table.channels), len(distinct))
         check_size(shape[1], shape[0] * shape[2], axis.sfreq)
@@ -229,7 +233,9 @@ def _subjects(
             labels = [x.under(sessions[s]) for x, s in zip(labels, heads["session"], strict=True)]
         counts = [ids["n_trials"][1][code].replace(",", ".") for code in heads["n_trials"]]
         if axis.sfreq not in infos:
-            infos[axis.sfreq] = mne.create_info(table.channels, axis.sfreq, _types(table, ids))
+            infos[axis.sfreq] = mne.create_info(
+                respelled(table.channels), axis.sfreq, _types(table, ids)
+            )
         yield Recording(
             kind="trials" if "trial" in header.roles else "averages",
             info=infos[axis.sfreq],

@@ -1,6 +1,7 @@
 """Find the header of a table, below any titles, and tell what its columns mean."""
 
 import csv
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -65,13 +66,17 @@ def find_header(text: str) -> Header:
             names = _split(line, separator)
             while names and not names[-1]:
                 names.pop()
-            below = (_split(row, separator) for row in lines[number + 1 :] if row.strip(" \t;,|"))
-            first = next(below, [])
-            stated = re.search(r"\b([µμu]V|microvolts?)\b", " ".join(lines[: number + 1]), re.I)
-            roles, times = _roles(names, first)
-            if (times or "time" in roles) and len(names) > 1 and _is_body(first, names, roles):
-                unit = "uV" if stated else None
-                return Header(number + 1, separator, names, roles, times, unit)
+            filled = (row for row in lines[number + 1 :] if row.strip(" \t;,|"))
+            below = [_split(row, separator) for row in itertools.islice(filled, 3)]
+            last = number
+            if below and _is_units(below[0]) and lines[number + 1].strip(" \t;,|"):
+                pairs = itertools.zip_longest(names, below.pop(0)[: len(names)], fillvalue="")
+                names = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+                last += 1
+            roles, times = _roles(names, below[0] if below else [])
+            if (times or "time" in roles) and len(names) > 1 and _is_body(below, names, roles):
+                stated = re.search(r"\b([µμu]V|microvolts?)\b", " ".join(lines[: number + 1]), re.I)
+                return Header(last + 1, separator, names, roles, times, "uV" if stated else None)
     raise NotARecording(
         "it has no column headed 'time', nor times as its headings. "
         "Add a header line such as: subject, condition, time (ms), Fz, Cz."
@@ -86,14 +91,23 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _is_body(row: list[str], names: list[str], roles: dict[str, int]) -> bool:
-    """Whether ``row`` can follow ``names``; this tells a header from a title that says 'time'."""
-    if not row:
+def _is_units(row: list[str]) -> bool:
+    """Whether a row holds only units, such as ``ms`` and ``µV``."""
+    units = [split_unit(cell) for cell in row if cell]
+    return bool(units) and all(unit and not rest for rest, unit in units)
+
+
+def _is_body(rows: list[list[str]], names: list[str], roles: dict[str, int]) -> bool:
+    """Whether ``rows`` can follow ``names``; this tells a header from a title that says 'time'."""
+    if not rows:
         return len(names) > 2
     time = roles.get("time")
-    if time is not None:
-        return len(row) > time and bool(NUMBER.fullmatch(row[time].replace(" ", "")))
-    return any(map(NUMBER.fullmatch, row))
+    if time is None:
+        return any(map(NUMBER.fullmatch, rows[0]))
+    cells = [row[time] if len(row) > time else "" for row in rows]
+    # A first row without its time is data, to be refused by line, if it has other numbers.
+    damaged = any(map(NUMBER.fullmatch, rows[0])) and len(rows[0]) == len(names) > 2
+    return bool(NUMBER.fullmatch(cells[0]) or (damaged and NUMBER.fullmatch(cells[-1])))
 
 
 def _roles(names: list[str], first: list[str]) -> tuple[dict[str, int], list[int]]:

@@ -18,8 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 MISSING = ("", "nan", "NaN", "NAN", "NA", "na", "N/A", "n/a", "#N/A", "NULL", "null", "-", ".")
-NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
+NUMBER = re.compile(r"[-+−]?(\d([\d.,]|\s\d{3})*|[.,]\d+)([eE][-+−]?\d+)?")
 
 
 def decode(raw: bytes) -> tuple[str, bool]:
@@ -30,8 +31,9 @@ def decode(raw: bytes) -> tuple[str, bool]:
     try:
         text, assumed = raw.decode(encoding), False
     except UnicodeDecodeError:
-        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-        assumed = True
+        # Byte by byte, since a file may be UTF-8 but for a line that was pasted in.
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+        text, assumed = raw.decode(encoding, errors).translate(_WINDOWS), True
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"), assumed
 
 
