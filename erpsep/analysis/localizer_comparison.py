@@ -162,7 +162,7 @@ def _training(runs: list[_Run]) -> Iterator[_Question]:
     for a, b in combinations(range(len(phases)), 2):
         yield "iterations", (phases[a], phases[b]), iterations(runs).T[[a, b]], True
         if ensembles:
-            yield "consistency", (phases[a], phases[b]), np.hstack(ensembles)[[a, b]], True
+            yield "consistency", (phases[a], phases[b]), list(np.hstack(ensembles)[[a, b]]), True
     for factor in ("space", "fitted_to"):
         groups = _groups(runs, factor)
         yield (

@@ -22,7 +22,7 @@ def rank_test(samples: Sequence[ArrayLike], *, paired: bool = False) -> dict[str
     groups = [group[np.isfinite(group) if whole is None else whole] for group in groups]
     if len(groups) < 2 or min(map(len, groups)) < 2 or not np.ptp(np.concatenate(groups)):
         return None
-    if paired and np.array_equal(*groups):
+    if paired and np.array_equal(groups[0], groups[1]):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # small or constant samples; their checks come out NaN

@@ -29,7 +29,7 @@ def projection_table(result: Result) -> pd.DataFrame:
     scaled = correlations(sources, observed, weights)
     in_si = correlations(sources, observed, np.full_like(weights, weights.min())).overall_r
     currents = magnitude(replace(sources, statistic=None))
-    before = sources.times < -1e-9
+    sides = [sources.times >= -1e-9, sources.times < -1e-9]
     table = pd.DataFrame(
         {
             "rank": _ranks(scaled.overall_r),
@@ -39,12 +39,8 @@ def projection_table(result: Result) -> pd.DataFrame:
             "peak_nAm": 1e9 * currents.max(axis=(0, 1)),
             "r": scaled.overall_r,
             "mse": scaled.mse.mean(axis=0),
-            "snr_db": _decibels(
-                *(_energy(sources, part, weights) for part in (~before, before)), before
-            ),
-            "source_snr_db": _decibels(
-                *((currents[:, part] ** 2).sum(axis=(0, 1)) for part in (~before, before)), before
-            ),
+            "snr_db": _decibels([_energy(sources, part, weights) for part in sides], sides),
+            "source_snr_db": _decibels([(currents[:, p] ** 2).sum((0, 1)) for p in sides], sides),
             "r_si": in_si,
             "rank_si": _ranks(in_si),
         }
@@ -74,8 +70,8 @@ def _energy(sources: Sources, times: np.ndarray, weights: Floats) -> Floats:
     return energies(part, weights).sum(axis=0)
 
 
-def _decibels(after: Floats, earlier: Floats, before: np.ndarray) -> Floats:
-    """SNR from sums of squares; NaN where either side is missing or silent."""
+def _decibels(sums: list[Floats], sides: list[np.ndarray]) -> Floats:
+    """SNR from sums of squares after and before the event; NaN if one is missing or zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = 10 * np.log10(after / (~before).sum() / (earlier / before.sum()))
+        ratio = 10 * np.log10(sums[0] / sides[0].sum() / (sums[1] / sides[1].sum()))
     return np.where(np.isfinite(ratio), ratio, np.nan)

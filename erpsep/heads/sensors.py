@@ -82,7 +82,8 @@ def onto_template(info: mne.Info) -> tuple[mne.Info, Floats]:
     head coordinates are measured and are left as they are.
     """
     names, positions = electrodes(info)
-    to_mri, move = template.head_to_mri(), np.eye(4)
+    to_mri = template.head_to_mri()
+    move: Floats = np.eye(4)
     if not names:
         return info, move
     before = np.median(scalp_distances(apply_trans(to_mri, positions), *template.scalp()))

@@ -1,6 +1,7 @@
 """Gamma-MAP (Wipf and Nagarajan 2009), through MNE."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 from mne.inverse_sparse import gamma_map
@@ -8,7 +9,7 @@ from mne.inverse_sparse import gamma_map
 from erpsep.erps import ERPs
 from erpsep.heads.head import TEMPLATE, Head
 from erpsep.models.base import Fit, Model
-from erpsep.models.localizer import Depth, Problem, Sensors, check_not_empty
+from erpsep.models.localizer import Depth, Problem, Sensors, sparse_fit
 from erpsep.rnn.phases import Monitor
 from erpsep.settings import Count, Positive
 
@@ -34,24 +35,13 @@ class GammaMap(Model):
 
     def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
         problem = Problem.pose(erps, self.head, self.sensors)
-        ori = None if problem.lead.orientations == 1 else "vector"
+        return sparse_fit(problem, "gamma-MAP", self.alpha, self.depth, self._solve)
 
-        def solve(evoked: mne.Evoked) -> object:
-            if not evoked.data.any():
-                return None
-            try:
-                alpha = self.alpha / evoked.nave
-                return gamma_map(
-                    evoked, alpha=alpha, maxit=self.iterations, pick_ori=ori, **settings
-                )
-            except Exception as error:  # MNE raises a bare Exception for an empty solution
-                if "No active dipoles" not in str(error):
-                    raise
-                return None
-
-        with mne.use_log_level("error"):
-            settings = problem.mne_settings(self.depth)
-            currents = problem.currents([solve(evoked) for evoked in problem.evokeds()])
-        cure = f"Lower α: model.alpha={self.alpha / 2:g} instead of {self.alpha:g}."
-        check_not_empty("gamma-MAP", erps.conditions, currents, cure)
-        return problem.answer(currents)
+    def _solve(self, evoked: mne.Evoked, **settings: Any) -> Any:
+        alpha = self.alpha / evoked.nave
+        try:
+            return gamma_map(evoked, alpha=alpha, maxit=self.iterations, **settings)
+        except Exception as error:  # MNE raises a bare Exception for an empty solution
+            if "No active dipoles" not in str(error):
+                raise
+            return None

@@ -1,7 +1,7 @@
 """What all localizers share: the problem that they solve, and the form of their answer."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -161,10 +161,22 @@ def sensor_set(erps: ERPs, fitted: NDArray[np.bool_]) -> str:
     return "+".join("EEG" if eeg else "MEG" for eeg in sorted(kinds))
 
 
-def check_not_empty(method: str, conditions: Sequence[str], currents: Floats, cure: str) -> None:
-    """Tell of conditions without a source, and refuse a solution that has none at all."""
-    empty = [name for name, part in zip(conditions, currents, strict=True) if not part.any()]
-    if len(empty) == len(conditions):
+def sparse_fit(
+    problem: Problem, method: str, alpha: float, depth: Depth, solve: Callable[..., Any]
+) -> Fit:
+    """Call ``solve(evoked, **MNE's arguments)`` for each condition; it gives None if empty.
+
+    Conditions without a source are told of, and a solution that has none at all is refused.
+    """
+    with mne.use_log_level("error"):
+        settings = problem.mne_settings(depth)
+        settings["pick_ori"] = None if problem.lead.orientations == 1 else "vector"
+        estimates = [solve(e, **settings) if e.data.any() else None for e in problem.evokeds()]
+    currents, names = problem.currents(estimates), problem.erps.conditions
+    empty = [name for name, part in zip(names, currents, strict=True) if not part.any()]
+    cure = f"Lower α: model.alpha={alpha / 2:g} instead of {alpha:g}."
+    if len(empty) == len(names):
         raise FitError(f"The {method} solution is empty: no source is active. {cure}")
     if empty:
         notice(f"The {method} solution is empty for {', '.join(empty)}. {cure}")
+    return problem.answer(currents)

@@ -1,7 +1,7 @@
 """The mixed-norm estimate (Gramfort et al. 2012), through MNE."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import mne
 from mne.inverse_sparse import mixed_norm
@@ -10,7 +10,7 @@ from pydantic import Field
 from erpsep.erps import ERPs
 from erpsep.heads.head import TEMPLATE, Head
 from erpsep.models.base import Fit, Model
-from erpsep.models.localizer import Depth, Problem, Sensors, check_not_empty
+from erpsep.models.localizer import Depth, Problem, Sensors, sparse_fit
 from erpsep.rnn.phases import Monitor
 from erpsep.settings import Positive
 
@@ -33,17 +33,10 @@ class MxNE(Model):
 
     def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
         problem = Problem.pose(erps, self.head, self.sensors)
-        ori = None if problem.lead.orientations == 1 else "vector"
+        return sparse_fit(problem, "MxNE", self.alpha, self.depth, self._solve)
 
-        def solve(evoked: mne.Evoked) -> object:
-            if self.alpha == 100 or not evoked.data.any():  # empty by definition; MNE refuses both
-                return None
-            estimate = mixed_norm(evoked, alpha=self.alpha, pick_ori=ori, **settings)
-            return estimate if estimate.data.size else None
-
-        with mne.use_log_level("error"):
-            settings = problem.mne_settings(self.depth)
-            currents = problem.currents([solve(evoked) for evoked in problem.evokeds()])
-        cure = f"Lower α: model.alpha={self.alpha / 2:g} instead of {self.alpha:g}."
-        check_not_empty("MxNE", erps.conditions, currents, cure)
-        return problem.answer(currents)
+    def _solve(self, evoked: mne.Evoked, **settings: Any) -> Any:
+        if self.alpha == 100:  # empty by definition, and refused by MNE
+            return None
+        estimate = mixed_norm(evoked, alpha=self.alpha, **settings)
+        return estimate if estimate.data.size else None

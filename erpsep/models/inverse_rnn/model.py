@@ -100,7 +100,8 @@ class InverseRNN(Model):
         def predict(activity: Floats, readout: Floats) -> Floats:
             return activity * task.unit @ maps
 
-        curves, stages, metrics = {}, {}, {}
+        curves, stages = {}, {}
+        metrics: dict[str, float] = {}
         for phase in self.phases:
             trained = train_phase(
                 network,

@@ -1,8 +1,10 @@
 """What the network is trained to do: its units, its frozen read-out and its loss."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from erpsep.data.noise import projector, trials_behind
 from erpsep.data.scaling import Scaler
@@ -36,7 +38,7 @@ class Task:
     unit: Floats
     readout: Floats
     target: Floats
-    counts: Floats
+    counts: NDArray[Any]
     spread: float = 0.0
     stiffness: Floats | None = None
     uncertainty: Floats | None = None
@@ -65,7 +67,7 @@ def whole_head(problem: Problem, scaler: Scaler) -> Task:
         unit=np.full(len(fields), _PAPER_UNIT),
         readout=fields * _PAPER_UNIT,
         target=means @ matrix,
-        counts=seen.counts.astype(float),
+        counts=seen.counts,
         spread=float(np.mean(((seen.data - means[seen.condition]) @ matrix) ** 2)),
     )
 
