@@ -38,7 +38,8 @@ img { max-width: 100% } pre { background: #f5f5f5; padding: 12px; overflow: auto
 .table { overflow: auto; max-height: 720px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 10px; text-align: left; white-space: nowrap } .number { text-align: right }
-th { position: sticky; top: 0; background: #e8eef3 } tr:nth-child(even) { background: #f7f7f7 }
+th { position: sticky; top: 0; background: #e8eef3; white-space: normal; overflow-wrap: normal }
+tr:nth-child(even) { background: #f7f7f7 }
 </style>
 """
 

@@ -44,7 +44,7 @@ def sources_figure(
     conditions, times = panels[0][1].conditions, panels[0][1].times
     columns = columns or (1 if len(panels) <= 3 else 2 if len(panels) <= 12 else 3)
     rows, wave_width = -(-len(panels) // columns), {1: 3.0, 2: 2.2}.get(columns, _WAVE)
-    cell = _LEFT + wave_width + _MAP + 0.1
+    cell = _LEFT + wave_width + _MAP + 0.18
     width = columns * cell + 0.05
     height = rows * _ROW + 0.55 + 0.18 * style.legend_rows(conditions, width)
     figure = figure or Figure()
