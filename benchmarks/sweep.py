@@ -48,9 +48,7 @@ def span(table: pd.DataFrame) -> float:
 def overhead(folder: str) -> None:
     later = study(folder, "default", "trials=3", "prune=false")[0]
     wall, fitting = later.end.iloc[-1] - later.end.iloc[0], later.fit_seconds[1:].sum()
-    print(
-        f"| overhead of a default trial ({fitting / 2:.1f} s of fitting) | {wall / fitting - 1:.1%} |"
-    )
+    print(f"| overhead, on {fitting / 2:.1f} s of fitting a trial | {wall / fitting - 1:.1%} |")
 
 
 def pruning(folder: str) -> None:
@@ -59,13 +57,10 @@ def pruning(folder: str) -> None:
     whole = study(folder, "whole", *common, "prune=false")[0]
     two = study(folder, "two", *common, "prune=false", "workers=2")[0]
     pruned = study(folder, "pruned", *common)[0]
-    print(
-        f"| throughput, two workers over one ({span(whole):.0f} s) | {span(whole) / span(two):.2f} |"
-    )
+    error = pruned.held_out_error.min() / whole.held_out_error.min()
+    print(f"| throughput, 2 workers over 1 ({span(whole):.0f} s) | {span(whole) / span(two):.2f} |")
     print(f"| time saved by pruning | {1 - span(pruned) / span(whole):.0%} |")
-    print(
-        f"| best error, pruned over unpruned | {pruned.held_out_error.min() / whole.held_out_error.min():.3f} |"
-    )
+    print(f"| best error, pruned over unpruned | {error:.3f} |")
 
 
 def memory(folder: str) -> None:

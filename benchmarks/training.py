@@ -59,9 +59,7 @@ def main() -> None:
     limit = arithmetic_seconds(4 * len(erps.times))
     print("| Measure | Time | Ratio |\n|---|---|---|")
     print(f"| baseline iteration | {1e3 * plain:.1f} ms | |")
-    print(
-        f"| experiment=bss_paper iteration | {1e3 * ours:.2f} ms | {plain / ours:.0f} times faster |"
-    )
+    print(f"| bss_paper iteration | {1e3 * ours:.2f} ms | {plain / ours:.0f} times faster |")
     print(
         f"| its arithmetic alone | {1e3 * limit:.2f} ms | we take {ours / limit:.1f} times that |"
     )
@@ -73,9 +71,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, overrides in runs.items():
             seconds, peak = command(folder, *overrides)
-            print(
-                f"| {name} | {seconds:.1f} s, {peak:.2f} GB | {seconds / plain:.0f} baseline iterations |"
-            )
+            print(f"| {name} | {seconds:.1f} s, {peak:.2f} GB | {seconds / plain:.0f} iterations |")
 
 
 if __name__ == "__main__":

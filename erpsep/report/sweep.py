@@ -43,6 +43,8 @@ def write_sweep_report(
             and x in searched
         ):
             ax.set_xscale("log")
+        elif values.dtype.kind in "iuf":
+            ax.xaxis.set_major_locator(MaxNLocator(4, integer=values.dtype.kind != "f"))
 
     figure = Figure((9, 3.8), layout="constrained")
     history, trade_off = figure.subplots(1, 2, sharey=True)
@@ -57,7 +59,6 @@ def write_sweep_report(
                 "label": state.lower(),
             }
             history.plot(numbers, [0.98] * len(numbers), marker, **at_top)
-    history.xaxis.set_major_locator(MaxNLocator(integer=True))
     scatter(trade_off, "n_sources", "Sources")
     ranked = done.sort_values(["n_sources", objective], ascending=[True, lowest])
     reach = ranked[objective].cummin() if lowest else ranked[objective].cummax()

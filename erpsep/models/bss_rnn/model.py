@@ -24,6 +24,7 @@ _PHASES = (
     Phase(name="fit", iterations=1000, learning_rate=4e-3, schedule="cosine", clip=0.1),
     Phase(name="sparse", iterations=400, learning_rate=1e-3, schedule="cosine", clip=0.1, l1=0.005),
 )
+_FEW = 10
 _MAX_UNITS = 2048
 _MAX_STEPS = 2000
 #: A unit whose projection is smaller than this share of the largest is rounding, not a source.
@@ -181,6 +182,9 @@ class BssRNN(Model):
             if monitor:
                 monitor(Progress("start", sources, self.sources, cost))
 
+        # Noise that is estimated from a few observations is partly missed, and passes for sources.
+        freedom = int(np.sum(erps.counts - 1))
+        caution = (_FEW / freedom) ** 0.25 if 0 < freedom < _FEW else 1
         waveforms, maps = search(
             data,
             erps.condition,
@@ -189,7 +193,7 @@ class BssRNN(Model):
             signed=self.activation == "linear",
             whiten=self.whiten,
             variation=self.variation,
-            evidence=self.evidence,
+            evidence=self.evidence * caution,
             overlap=self.overlap,
             tell=tell,
         )
@@ -200,7 +204,12 @@ class BssRNN(Model):
             )
         if len(maps) == self.sources:
             notice(f"The data may hold more than model.sources={self.sources} sources. Raise it.")
-        if erps.counts.max() < 2:
+        if caution > 1:
+            notice(
+                f"{len(data)} observations say little about the noise, so no source can be taken "
+                "as reliable. Add subjects, or use single trials."
+            )
+        if not freedom:
             notice(
                 "With one average per condition, noise is judged from the baseline alone, and no "
                 "source can be shown to be reliable. Each subject's average, or single trials, "

@@ -62,7 +62,8 @@ class Posterior:
     @cached_property
     def _overlap_weights(self) -> Floats:
         energy = np.sum(self.likelihood.means**2, axis=(1, 2))
-        return self.overlap / len(energy) / np.maximum(energy, 0.1 * energy.mean())
+        # A single condition brings no more evidence than each of two, so it gets no more prior.
+        return self.overlap / max(2, len(energy)) / np.maximum(energy, 0.1 * energy.mean())
 
     def _overlap(self, waveforms: Floats, maps: Floats) -> tuple[float, Floats, Floats]:
         """Σ over pairs of sources of their product in time, relative to the averages' energy.
