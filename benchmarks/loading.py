@@ -103,10 +103,10 @@ def uncached(folder: Path, **settings: object) -> None:
         read(folder, **settings)
 
 
-def seconds(*jobs: Callable[[], object]) -> list[float]:
+def seconds(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
     """The best of several rounds, in which the jobs take turns."""
     best = np.full(len(jobs), np.inf)
-    for _ in range(2 if QUICK else 3):
+    for _ in range(rounds):
         for index, job in enumerate(jobs):
             start = time.perf_counter()
             job()
@@ -138,7 +138,7 @@ def compare(name: str, folder: Path) -> None:
 
 
 def grow(name: str, folder: Path, subjects: int) -> None:
-    (taken,) = seconds(lambda: uncached(folder))
+    (taken,) = seconds(lambda: uncached(folder), rounds=1)
     each = 1e3 * taken / subjects
     print(f"| {subjects} × {name} | {taken:.2f} | {each:.1f} | {megabytes(folder):.0f} |")
 

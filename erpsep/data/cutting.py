@@ -64,7 +64,9 @@ def cut(recording: Recording, reading: Reading, preprocess: Preprocess) -> Part:
         raise InputError(f"it holds {recording.kind}, so dataset.keep cannot be {reading.keep}.")
     selection = cleaning.select(recording, reading, reference_channels(preprocess.reference))
     job = _Job(recording, reading, preprocess, selection)
-    costly = recording.kind == "continuous" and recording.files and reading.keep == "averages"
+    averaging = recording.kind == "continuous" and reading.keep == "averages"
+    # Without a filter or an ICA, the work costs less than the digest of the file would.
+    costly = averaging and recording.files and (any(job.steps.band) or reading.iclabel)
     arrays = job.cached() if costly else job.run()
     return Part(
         recording=recording.released(),

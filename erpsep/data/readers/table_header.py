@@ -71,7 +71,10 @@ def find_header(text: str) -> Header:
             last = number
             if below and _is_units(below[0]) and lines[number + 1].strip(" \t;,|"):
                 pairs = itertools.zip_longest(names, below.pop(0)[: len(names)], fillvalue="")
-                names = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+                names = [
+                    f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name
+                    for name, unit in pairs
+                ]
                 last += 1
             roles, times = _roles(names, below[0] if below else [])
             if (times or "time" in roles) and len(names) > 1 and _is_body(below, names, roles):
@@ -93,8 +96,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_units(row: list[str]) -> bool:
     """Whether a row holds only units, such as ``ms`` and ``µV``."""
-    units = [split_unit(cell) for cell in row if cell]
-    return bool(units) and all(unit and not rest for rest, unit in units)
+    units = [split_unit(cell) for cell in row if cell.strip("-")]
+    return any(row) and all(unit and not rest for rest, unit in units)
 
 
 def _is_body(rows: list[list[str]], names: list[str], roles: dict[str, int]) -> bool:
