@@ -30,7 +30,6 @@ METHODS = {
 }
 ABLATIONS = {
     "default": BssRNN(),
-    "whiten=false": BssRNN(whiten=False),
     "variation=0": BssRNN(variation=0),
     "overlap=0": BssRNN(overlap=0),
     "anchor=0.01": BssRNN(anchor=0.01),
@@ -128,8 +127,9 @@ def real_data(seeds: range) -> None:
 
 
 def ablation(seeds: range) -> None:
-    erps, cases = Oddball().load(), list(simulated("12 subjects, 8 sources", seeds))
-    header("bss_rnn", "12 subjects, 8 sources", "Oddball halves (sources)")
+    family = "8 sources within 150 ms"
+    erps, cases = Oddball().load(), list(simulated(family, seeds))
+    header("bss_rnn", family, "Oddball halves (sources)")
     for name, model in ABLATIONS.items():
         row(name, cell(model, cases), halves(model, erps, seeds[:2])[0])
 

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,9 @@ def quick(**settings):
 
 @pytest.fixture(scope="module")
 def fitted(small_study):
-    return quick().fit(small_study[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)  # clear sources come without a caveat
+        return quick().fit(small_study[0])
 
 
 def lowest_r(sources, erps):
@@ -65,11 +68,19 @@ def test_amplitude_and_sampling_rate_leave_the_sources_alone(small_study, fitted
     assert recovery(fitted.sources_, found) > 0.98
 
 
-@pytest.mark.parametrize("subjects", [(4,), (20, 20)])
-def test_pure_noise_gives_no_source(subjects):
-    erps, _ = Simulated(subjects=subjects, amplitude=(0, 0), seed=7).simulate()
+def test_pure_noise_gives_no_source():
+    erps, _ = Simulated(subjects=(20, 20), amplitude=(0, 0), seed=7).simulate()
     with pytest.raises(FitError, match="No source stands out"):
         quick().fit(erps)
+
+
+@pytest.mark.parametrize("subjects", [(2,), (4,), (11,), (8, 8)])
+def test_pure_noise_of_few_subjects_never_passes_for_a_reliable_source(subjects):
+    for seed in range(1, 9):
+        erps, _ = Simulated(subjects=subjects, amplitude=(0, 0), seed=seed).simulate()
+        with warnings.catch_warnings(), pytest.raises((FitError, Notice), match="reliable"):
+            warnings.simplefilter("error", Notice)
+            quick().fit(erps)
 
 
 def test_grand_averages_alone_work_and_say_what_is_missing():
@@ -95,7 +106,7 @@ def test_a_result_without_sources_names_the_penalty(small_study):
 def tiny():
     rng = np.random.default_rng(0)
     data, condition = rng.normal(size=(7, 12, 3)), np.array([0, 0, 0, 1, 1, 1, 1])
-    likelihood = Likelihood(data, condition, np.ones(12), whiten=True, variation=1.0)
+    likelihood = Likelihood(data, condition, np.ones(12), variation=1.0)
     bumps = Bumps(rng.normal(size=(2, 3)))
     for c, source, peak, factor in ((0, 0, 4.3, 1.0), (0, 1, 6.2, -0.7), (1, 1, 5.1, 2.0)):
         bumps = bumps.with_bump(c, source, np.array([0, peak, 0.4, 0.7]), factor)

@@ -43,11 +43,10 @@ class Likelihood:
         condition: Ints,
         allowed: Floats,
         *,
-        whiten: bool,
         variation: float,
         residuals: Floats | None = None,
     ) -> None:
-        self.data, self.condition, self.allowed, self.whiten = data, condition, allowed, whiten
+        self.data, self.condition, self.allowed = data, condition, allowed
         self.counts = np.bincount(condition)
         self.means = np.stack([data[condition == c].mean(0) for c in range(len(self.counts))])
         deviations = data - self.means[condition]
@@ -60,7 +59,7 @@ class Likelihood:
             residuals = _at_baseline_level(residuals, data, allowed)
         freedom = self.counts - 1.0 * self.replicated
         floor = _NOISE_FLOOR * float(np.mean(self.means**2) + np.mean(deviations**2))
-        noise = self.noise = estimate_noise(residuals, condition, freedom, floor, whiten)
+        noise = self.noise = estimate_noise(residuals, condition, freedom, floor)
         self.unwhiten = np.linalg.inv(noise.space)
 
         #: (conditions,) what a whitened average is multiplied by, for noise of unit variance.
@@ -155,7 +154,6 @@ class Likelihood:
             self.data,
             self.condition,
             self.allowed,
-            whiten=self.whiten,
             variation=self.variation,
             residuals=residuals,
         )

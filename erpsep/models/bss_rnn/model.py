@@ -44,12 +44,11 @@ class BssRNN(Model):
     pulse : start and end of the input pulse, in s; no source is active before it
     rate : the network's steps per second, on data sampled much faster; None follows the samples
     start : ``bumps`` first finds the sources' number, maps and rough waveforms without the
-        network; ``random`` is the paper's way, and ignores the next five settings
+        network; ``random`` is the paper's way, and ignores the next four settings
     evidence : how well a source must stand out from noise; lower finds more
     overlap : how much sources that take turns are preferred, where the data cannot decide
     variation : the weight of the differences between subjects or trials, which tell
         overlapping sources apart
-    whiten : weigh times and channels by the noise's covariance
     anchor : how firmly the network is held to the waveforms of the start
     device : ``cpu`` uses the compiled recurrence; any other torch device uses plain torch
     phases, scaling, seed : the training phases, the data's scaling, and the initial weights' seed
@@ -65,7 +64,6 @@ class BssRNN(Model):
     evidence: Positive = 2.3
     overlap: NonNegative = 110.0
     variation: Fraction = 0.8
-    whiten: bool = True
     anchor: NonNegative = 1.5
     device: str = "cpu"
     phases: Sequence[Phase] = _PHASES
@@ -182,18 +180,14 @@ class BssRNN(Model):
             if monitor:
                 monitor(Progress("start", sources, self.sources, cost))
 
-        # Noise that is estimated from a few observations is partly missed, and passes for sources.
-        freedom = int(np.sum(erps.counts - 1))
-        caution = (_FEW / freedom) ** 0.25 if 0 < freedom < _FEW else 1
-        waveforms, maps = search(
+        waveforms, maps, margin = search(
             data,
             erps.condition,
             np.maximum.accumulate(inputs[0, :, 0]).astype(float),
             most=self.sources,
             signed=self.activation == "linear",
-            whiten=self.whiten,
             variation=self.variation,
-            evidence=self.evidence * caution,
+            evidence=self.evidence,
             overlap=self.overlap,
             tell=tell,
         )
@@ -204,11 +198,15 @@ class BssRNN(Model):
             )
         if len(maps) == self.sources:
             notice(f"The data may hold more than model.sources={self.sources} sources. Raise it.")
-        if caution > 1:
+        # Noise that is estimated from a few observations is partly missed, and passes for sources.
+        freedom = int(np.sum(erps.counts - 1))
+        if 0 < freedom < _FEW:
             notice(
                 f"{len(data)} observations say little about the noise, so no source can be taken "
                 "as reliable. Add subjects, or use single trials."
             )
+        elif margin < 2:
+            notice("The sources barely stand out from the noise: none is reliable. Add more data.")
         if not freedom:
             notice(
                 "With one average per condition, noise is judged from the baseline alone, and no "

@@ -27,25 +27,21 @@ class Noise:
     rank: float
 
 
-def estimate_noise(
-    residuals: Floats, condition: Ints, freedom: Floats, floor: float, whiten: bool
-) -> Noise:
+def estimate_noise(residuals: Floats, condition: Ints, freedom: Floats, floor: float) -> Noise:
     """Fit the noise of (observations, times, channels) residuals.
 
     ``freedom`` is each condition's degrees of freedom, and ``floor`` the least variance assumed.
-    Without ``whiten`` the noise is taken as white, at the level of its strongest direction.
     """
     _, times, channels = residuals.shape
     # Every observation counts alike, so that one noisy subject does not shape the covariances.
     rows = residuals / np.sqrt(np.mean(residuals**2, axis=(1, 2), keepdims=True) + floor)
-    shrinkage = _SHRINKAGE if whiten else 1e3
-    in_space = shrinkage + channels / (_INDEPENDENT * freedom.sum() * times)
+    in_space = _SHRINKAGE + channels / (_INDEPENDENT * freedom.sum() * times)
     space, _ = _whitener(_covariance(rows), in_space)
     # Few observations cannot fill a times × times matrix, but they can give a spectrum.
     free = _covariance((rows @ space).swapaxes(1, 2))
     stationary = toeplitz([np.trace(free, lag) / times for lag in range(times)])
     doubt = 1 / (1 + (freedom.sum() * channels / (2 * times)) ** 2)
-    time, time_variance = _whitener((1 - doubt) * free + doubt * stationary, shrinkage)
+    time, time_variance = _whitener((1 - doubt) * free + doubt * stationary, _SHRINKAGE)
     space, space_variance = _whitener(_covariance(time.T @ rows), in_space)
 
     power = np.mean((time.T @ residuals @ space) ** 2, axis=(1, 2))

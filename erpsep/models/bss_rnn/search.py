@@ -22,13 +22,14 @@ def search(
     *,
     most: int,
     signed: bool,
-    whiten: bool,
     variation: float,
     evidence: float,
     overlap: float,
     tell: Callable[[int, float], None],
-) -> tuple[Floats, Floats]:
-    """(conditions, times, sources) waveforms and (sources, channels) maps; perhaps of no source.
+) -> tuple[Floats, Floats, float]:
+    """(conditions, times, sources) waveforms, (sources, channels) maps, and their margin.
+
+    The margin is what the sources explain, over their price; there may be no source.
 
     Bumps are added, merged, split and removed for as long as that lowers their cost. Nothing is
     random. ``data`` is (observations, times, channels); ``tell`` hears the number of sources and
@@ -38,9 +39,7 @@ def search(
     variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
     axes = axes[:, variances > 1e-9 * variances[-1]][:, -_MAX_CHANNELS:]
     size = np.sqrt(variances.mean())
-    likelihood = Likelihood(
-        data @ axes / size, condition, allowed, whiten=whiten, variation=variation
-    )
+    likelihood = Likelihood(data @ axes / size, condition, allowed, variation=variation)
     posterior = Posterior(likelihood, allowed, evidence, overlap)
     bumps = _descend(posterior, Bumps(np.zeros((0, axes.shape[1]))), most, signed, tell)
     # At first the sources' own variation passes for noise, and hides the weaker ones. With
@@ -55,7 +54,10 @@ def search(
         if len(bumps := _descend(posterior, bumps, most, signed, tell)) == before:
             break
     waveforms = posterior.waveforms(bumps).swapaxes(1, 2)
-    return waveforms, size * bumps.maps @ likelihood.unwhiten @ axes.T
+    margin = 0.0
+    if len(bumps):
+        margin = 1 + (likelihood.total - posterior.cost(bumps)[0]) / posterior.price(bumps)
+    return waveforms, size * bumps.maps @ likelihood.unwhiten @ axes.T, margin
 
 
 def _descend(
