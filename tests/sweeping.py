@@ -1,4 +1,4 @@
-"""Run real sweeps in other processes, and read what they leave."""
+"""Run real commands in other processes, and read what they leave."""
 
 import os
 import subprocess
@@ -23,11 +23,11 @@ RNN = [
 
 
 @contextmanager
-def started(folder, *args, **variables):
+def started(folder, *args, command="sweep", **variables):
     folder.mkdir(exist_ok=True)
     with (folder / "log.txt").open("a") as log:
         process = psutil.Popen(
-            [sys.executable, "-m", "erpsep", "sweep", *args],
+            [sys.executable, "-m", "erpsep", command, *args],
             cwd=folder,
             env=os.environ | variables,
             stdout=log,
@@ -52,7 +52,7 @@ def sweep(folder, *args, status=0, **variables):
 
 def open_study(url):
     """The study, once it is there."""
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 150
     while True:
         with suppress(KeyError):
             return optuna.load_study(study_name="s", storage=url)
@@ -61,7 +61,7 @@ def open_study(url):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 150
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)

@@ -2,27 +2,17 @@
 
 import os
 import shutil
-import socket
 import subprocess
-import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
+from servers import free_port, mlflow_server
 from sweeping import RNN, mid_trial, mlflow_runs, open_study, started, wait_for
-
-from erpsep.runs.store import ENVIRONMENT
 
 pytestmark = pytest.mark.slow
 PASSWORD = "pa55-of-the-test"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 @pytest.fixture
@@ -48,24 +38,8 @@ def postgres():
 
 @pytest.fixture
 def tracking_server(tmp_path):
-    port, folder = free_port(), tmp_path / "server"
-    folder.mkdir()
-    command = f"-m mlflow server --host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///m.db"
-    variables = os.environ | ENVIRONMENT | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    server = psutil.Popen([sys.executable, *command.split()], cwd=folder, env=variables)
-
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    try:
-        wait_for(listening)
-        yield f"http://127.0.0.1:{port}"
-    finally:
-        for process in [*server.children(recursive=True), server]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-        server.wait()
+    with mlflow_server(tmp_path / "server") as (uri, _):
+        yield uri
 
 
 def test_a_killed_workers_trial_is_retried_by_the_other(tmp_path, postgres, tracking_server):

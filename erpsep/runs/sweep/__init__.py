@@ -17,7 +17,15 @@ def main(args: Sequence[str]) -> int:
         )
     if "search" not in given and (CONF / "search" / f"{given.get('model')}.yaml").is_file():
         args = [*args, f"search={given['model']}"]
-    return launch("sweep", args, _sweep, _check)
+    return launch("sweep", [part for arg in args for part in _replacing(arg)], _sweep, _check)
+
+
+def _replacing(arg: str) -> list[str]:
+    """Let a choice or a range replace what the space has there; Hydra would try to merge them."""
+    key, _, value = arg.lstrip("+").partition("=")
+    if key.startswith("search.") and value.startswith(("[", "{")):
+        return [f"++{key}=null", f"++{key}={value}"]
+    return [arg]
 
 
 # Imported late, so that --help and typos answer at once.

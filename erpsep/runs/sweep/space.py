@@ -46,7 +46,7 @@ class Space:
             self._places(key)
             self.distributions[key], self._grid[key] = _distribution(key, values)
         if not self.distributions:
-            raise InputError("The search is empty. Add one, as in '+search.seed=[0,1,2]'.")
+            raise InputError("The search is empty. Add one, as in 'search.seed=[0,1,2]'.")
 
     def config(self, params: Params) -> Config:
         """The run's config with these values in it."""

@@ -1,0 +1,106 @@
+import dataclasses
+import warnings
+
+import pytest
+
+from erpsep import Notice
+from erpsep.cli import main
+from erpsep.runs.configs import as_yaml
+from erpsep.runs.job import Job
+from erpsep.runs.launch import CONF, compose
+from erpsep.runs.overrides import quoted
+from erpsep.runs.secrets import redact
+
+OPTIONS = [
+    (file.parent.name, file.stem)
+    for file in sorted(CONF.glob("*/*.yaml"))
+    if file.parent.name != "search"
+]
+NEEDS = {("dataset", "files"): ["dataset.path=study"], ("head", "file"): ["head.path=a-fwd.fif"]}
+
+
+def job(*overrides):
+    return Job.of(compose("train", [quoted(override) for override in overrides]))
+
+
+@pytest.mark.parametrize(("group", "option"), OPTIONS)
+def test_every_option_composes_and_is_valid(group, option):
+    model = ["model=inverse_rnn"] if group == "head" else []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)  # no option brings a group that goes unused
+        config = job(*model, f"{group}={option}", *NEEDS.get((group, option), [])).config
+    if group in ("model", "dataset", "head", "scaling") and option != "none":
+        assert config[group]["name"] == option
+
+
+@pytest.mark.parametrize(
+    "name", [o for g, o in OPTIONS if g == "model" and o not in ("dspm", "sloreta")]
+)
+def test_a_models_config_has_the_defaults_of_its_class(name):
+    model = job(f"model={name}").model
+    assert dataclasses.asdict(model) == dataclasses.asdict(type(model)())
+
+
+def test_the_command_line_wins_over_an_experiment_and_a_model():
+    found = job("experiment=bss_paper", "dataset=oddball", "phases=quick")
+    assert (found.label, found.model.sources, found.model.scaling.name) == (
+        "bss_rnn-oddball",
+        64,
+        "microvolts",
+    )
+    assert (found.model.phases[0].iterations, found.preprocess.h_freq) == (200, 20)
+    with pytest.warns(Notice, match="no use for phases"):
+        assert "phases" not in job("model=ica", "phases=quick").config
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["model.hiden=3"], "Did you mean model.hidden?"),
+        (["+model.hiden=3"], "Did you mean model.hidden?"),
+        (["+sead=3"], "Did you mean seed?"),
+        (["model=icca"], "Choose from: bss_rnn"),
+        (["model.hidden=-1"], "model.hidden=-1 is not valid"),
+        (["model.depth=true"], "should be a number"),
+        (["phases.fit.learning_rate=nan"], "phases.fit.learning_rate=nan is not valid"),
+        (["+phases.fit=3"], "phases.fit"),
+        (["dataset=files"], "dataset.path is not set"),
+        (["seed=1,2"], "Add -m"),
+        (["-m", "model.hidden=8,wide"], "model.hidden='wide' is not valid"),
+        (["--from", "nowhere"], "nowhere does not exist"),
+        (["seed"], "Write key=value"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_any_work(args, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["train", *args]) == 2
+    assert message in (said := capsys.readouterr().err)
+    assert said.count("\n") == 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "text", ["a b,c", "Étude (1) [x]", "it's #2=&", "1.10", "${x}", "a\\${x}", "dir\\"]
+)
+def test_a_path_reaches_the_config_as_typed(text):
+    assert (
+        compose("train", ["dataset=files", quoted(f"dataset.path={text}")])["dataset"]["path"]
+        == text
+    )
+
+
+def test_labels_stay_text_and_paths_become_absolute(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    conditions = """dataset.conditions=[Ré = a (1,2) - b, "c, d", it's]"""
+    dataset = job(
+        "dataset=files", "dataset.path=~/x", conditions, "dataset.exclude=[01,1e3]"
+    ).config["dataset"]
+    assert dataset["conditions"] == ["Ré = a (1,2) - b", "c, d", "it's"]
+    assert (dataset["exclude"], dataset["path"]) == (["01", "1e3"], str(tmp_path / "x"))
+
+
+def test_passwords_are_hidden():
+    assert redact("at postgresql://me:p@ss/w@db/x now") == "at postgresql://me:***@db/x now"
+    assert redact("http://127.0.0.1:5000/a") == "http://127.0.0.1:5000/a"
+    assert "hunter2" not in as_yaml({"a": {"b": ["https://h/db?password=hunter2"]}})

@@ -1,0 +1,104 @@
+"""Real processes, real signals, a real server and a real wheel."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import urllib.request
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from servers import free_port, listening, mlflow_server
+from sweeping import mlflow_runs, started, wait_for
+
+import erpsep
+
+pytestmark = pytest.mark.slow
+SMALL = ["dataset.subjects=[8,8]", "dataset.sources=3", "dataset.noise=0.3"]
+QUICK = [*SMALL, "model=temporal_pca", "model.rotation=promax"]
+
+
+def log(folder):
+    return (folder / "log.txt").read_text()
+
+
+def statuses(folder):
+    return sorted(run.info.status for run in mlflow_runs(f"sqlite:///{folder}/mlruns/mlflow.db"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_marks_the_run_killed_and_leaves_no_result(tmp_path, number):
+    with started(
+        tmp_path, *SMALL, "phases.fit.iterations=9999999", "out=o", command="train"
+    ) as run:
+        wait_for(lambda: "fitting: fit" in log(tmp_path))
+        run.send_signal(number)
+        assert run.wait(60) == 128 + number
+    assert statuses(tmp_path) == ["KILLED"]
+    assert not (tmp_path / "o").exists()
+    assert not list(tmp_path.rglob("*.npz"))
+    assert "Traceback" not in log(tmp_path)
+
+
+def test_four_runs_share_a_new_store_and_the_ui_serves_it(tmp_path):
+    with ExitStack() as stack:
+        runs = [stack.enter_context(started(tmp_path, *QUICK, command="train")) for _ in range(4)]
+        assert [run.wait(600) for run in runs] == [0] * 4, log(tmp_path)
+    assert statuses(tmp_path) == ["FINISHED"] * 4
+
+    port = free_port()
+    with started(tmp_path, "--port", str(port), command="ui") as ui:
+        wait_for(lambda: f"http://127.0.0.1:{port}/#/experiments/1/runs" in log(tmp_path))
+        run_id = re.search(r"id (\w{32})", log(tmp_path))[1]
+        address = f"http://127.0.0.1:{port}/get-artifact?path=report.html&run_uuid={run_id}"
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as page:
+            assert b"Waveforms and scalp maps" in page.read()
+        ui.terminate()
+        assert ui.wait(60) == 0
+    assert not listening(port)
+
+
+def test_the_result_outlives_the_tracking_server(tmp_path):
+    with (
+        mlflow_server(tmp_path / "server") as (uri, kill),
+        started(tmp_path, *SMALL, command="train", MLFLOW_TRACKING_URI=uri) as run,
+    ):
+        wait_for(lambda: "fitting" in log(tmp_path))
+        kill()
+        assert run.wait(300) == 0, log(tmp_path)
+    assert "Logging to MLflow failed" in log(tmp_path)
+    assert erpsep.load(re.search(r"Result +(.+)", log(tmp_path))[1]).sources.n_sources == 3
+
+
+@pytest.mark.parametrize("launcher", [[], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]])
+def test_one_failed_job_does_not_end_the_others(tmp_path, launcher):
+    jobs = ["-m", *launcher, *SMALL, "phases=quick", "model.evidence=1e9,2.3", "out=o"]
+    with started(tmp_path, *jobs, command="train") as run:
+        assert run.wait(600) == 2, log(tmp_path)
+    assert statuses(tmp_path) == ["FAILED", "FINISHED"]
+    assert [path.name for path in (tmp_path / "o").iterdir()] == ["1"]
+
+
+def test_a_wheel_trains_in_an_empty_folder(tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "-w", tmp_path, Path(__file__).parents[2]], check=True
+    )
+    (wheel,) = tmp_path.glob("*.whl")
+    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    (work := tmp_path / "work").mkdir()
+    options = {
+        "cwd": work,
+        "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        "text": True,
+    }
+    where = "from erpsep.runs.launch import CONF; print(CONF)"
+    assert str(tmp_path / "site") in subprocess.check_output(
+        [sys.executable, "-c", where], **options
+    )
+    subprocess.run(
+        [tmp_path / "site" / "bin" / "erpsep", "train", *QUICK, "out=o"], check=True, **options
+    )
+    assert erpsep.load(work / "o").metrics["r"] > 0.9
