@@ -1,8 +1,9 @@
 """Manifold NMF at the paper's size, against a plain version on the same sub-signals.
 
-    python benchmarks/manifold_nmf.py [--samples 3000]
+    python benchmarks/manifold_nmf.py [--samples 3000] [--every 1]
 
-The plain version is scikit-learn's LTSA and a dense NumPy fuzzy entropy. It takes minutes.
+The plain version is scikit-learn's LTSA and a dense NumPy fuzzy entropy. It takes minutes;
+--every N times it on each Nth sub-signal only, scales that up, and skips the clusters.
 Times are processor time on one thread.
 """
 
@@ -10,6 +11,7 @@ import argparse
 import resource
 import sys
 import time
+from itertools import islice
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,7 +37,9 @@ def dense_entropy(series):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=3000)
-    samples = parser.parse_args().samples
+    parser.add_argument("--every", type=int, default=1)
+    options = parser.parse_args()
+    samples = options.samples
     design = Simulated(
         subjects=(2,), sfreq=1000, tmin=-0.1, tmax=(samples - 101) / 1000, peaks=(0.05, 0.15)
     )
@@ -55,15 +59,17 @@ def main():
     )
     start = time.process_time()
     with threadpool_limits(1):
-        subsignals = model.subsignals(erps.average()[0] * 1e6)
+        subsignals = islice(model.subsignals(erps.average()[0] * 1e6), 0, None, options.every)
         entropies = np.array([dense_entropy(ltsa.fit_transform(s)[:, 0]) for s in subsignals])
-    plain = time.process_time() - start
+    plain = (time.process_time() - start) * 64 / len(entropies)
 
     print(f"| 28 × {samples}, 64 sub-signals | Value |\n|---|---|")
     print(f"| plain LTSA and entropy alone | {plain:.1f} s |")
     print(f"| ManifoldNMF.fit, all steps | {ours:.1f} s |")
     print(f"| ratio | {plain / ours:.1f} |")
     print(f"| peak memory of the process after the fit | {peak:.2f} GB |")
+    if options.every > 1:
+        return
     exact = ManifoldNMF(level=6, tie_outliers=False, nmf=False).fit(erps).fit_.arrays
     wanted = model.cluster(steps | {"entropies": entropies})
     for name, arrays in (("tie_outliers=false", exact), ("default", model.fit_.arrays)):

@@ -41,7 +41,7 @@ def score(result: Result) -> Scores:
             }
         )
     if obstacle := _obstacle(result):
-        if "ablations" in arrays or (result.truth and result.truth.n_sources == 2):
+        if "ablations" in arrays or _is_mixture(result):
             notice(f"The paper's tables were left out: {obstacle}")
         return Scores(tables=tables)
     return Scores(tables=tables) | _paper(result)
@@ -67,9 +67,14 @@ def waveforms(result: Result) -> dict[str, Floats]:
     return methods
 
 
+def _is_mixture(result: Result) -> bool:
+    truth = result.truth
+    return truth is not None and truth.n_sources == 2 and truth.positions is None
+
+
 def _obstacle(result: Result) -> str:
-    if result.truth is None or result.truth.n_sources != 2:
-        return "they need two known sources. Use dataset=mixture."
+    if not _is_mixture(result):
+        return "they need a mixture of two known sources. Use dataset=mixture."
     if not mixture.covers(result.sources.times):
         return "they need samples in every 50 ms from 100 to 400 ms."
     if np.abs(result.observed.mean(axis=-1)).max() < 1e-6 * np.abs(result.observed).max():

@@ -125,7 +125,7 @@ def _activations(result: Result) -> Figure:
 def _projections(result: Result) -> Figure:
     erps, sources, observed = result.erps, result.sources, result.observed[:_CONDITIONS]
     rows, recording = min(sources.n_sources, _PROJECTIONS), erps.kind == "continuous"
-    size, gap = (min(7 / len(observed), 5), 1.0), (0.25, 0.35)
+    size, gap = (min(7 / len(observed), 5), 1.0), (0.4, 0.35)
     figure, axes = style.grid(rows, len(observed), size, gap=gap, sharey=not recording)
     for k, row in enumerate(axes):
         span = _excerpt(erps, sources.waveforms[0, :, k])
