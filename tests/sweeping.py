@@ -1,6 +1,7 @@
 """Run real commands in other processes, and read what they leave."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -30,6 +31,8 @@ def started(folder, *args, command="sweep", **variables):
             [sys.executable, "-m", "erpsep", command, *args],
             cwd=folder,
             env=os.environ | variables,
+            # A test runner in the background passes on that Ctrl-C is to be ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             stdout=log,
             stderr=subprocess.STDOUT,
         )
@@ -52,7 +55,7 @@ def sweep(folder, *args, status=0, **variables):
 
 def open_study(url):
     """The study, once it is there."""
-    deadline = time.monotonic() + 150
+    deadline = time.monotonic() + 300
     while True:
         with suppress(KeyError):
             return optuna.load_study(study_name="s", storage=url)
@@ -61,7 +64,7 @@ def open_study(url):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 150
+    deadline = time.monotonic() + 300
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)

@@ -43,6 +43,8 @@ def quick(command):
     """The same command with short training, few trials, a coarse head and few jobs."""
     kind, *args = command
     given = dict(arg.partition("=")[::2] for arg in args)
+    if "scores.reliability" in given:
+        command = [kind, *(args := [*args, "scores.repeats=1", "scores.folds=2"])]
     if kind not in ("train", "sweep") or "--from" in given:
         return command
     more = {"phases": "quick"} if "phases" not in given else {}
@@ -52,6 +54,8 @@ def quick(command):
     if re.search("inverse|loreta|mxne|gamma", " ".join(args)):
         more["head.spacing"] = "oct3"
         more |= {"model.sensors": "eeg"} if "model.sensors" in given else {}
+    if given.get("experiment") == "manifold_paper":
+        more |= {"dataset.sfreq": "100", "model.level": "3", "model.ranks": "[3,3]"}
     if "ensemble.seeds" in given:
         more |= {"ensemble.scalings": "[paper1,paper5]", "ensemble.seeds": "1"}
     if kind == "sweep":

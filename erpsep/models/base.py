@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from threadpoolctl import threadpool_limits
 
 from erpsep.erps import ERPs, Floats
-from erpsep.errors import FitError, InputError, suggest
+from erpsep.errors import FitError, InputError
 from erpsep.rnn.phases import Monitor
 from erpsep.settings import checked
 from erpsep.sources import Sources
@@ -80,4 +80,4 @@ def model_class(module: str) -> type[Model]:
             own = isinstance(value, type) and value.__module__.startswith(home.__name__)
             if own and issubclass(value, Model) and value is not Model:
                 return value
-    raise InputError(f"Unknown model {module!r}. {suggest(module, known)}")
+    raise InputError(f"Unknown model {module!r}. Choose one with model=…; --help lists them.")

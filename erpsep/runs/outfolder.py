@@ -1,4 +1,4 @@
-"""Copy a finished result to ``out=``: whole, and never over a file that is not an earlier result."""
+"""Copy a finished result to ``out=``: whole, and over nothing but an earlier result."""
 
 import shutil
 import tempfile
@@ -45,7 +45,7 @@ def publish(result: Path, out: Path) -> None:
             if not out.exists():
                 staged.rename(out)
                 return
-            # A folder counts as a result while it has a sources.npz: that goes first, and comes last.
+            # A folder counts as a result while it has sources.npz: out first, in last.
             if earlier := _earlier(out):
                 notice(f"The earlier result in {out} is replaced.")
             for name in sorted(earlier, key=lambda name: name != "sources.npz"):
@@ -56,7 +56,7 @@ def publish(result: Path, out: Path) -> None:
 
 
 def _earlier(out: Path) -> set[str]:
-    """The files of an earlier result that are still there. The list cannot reach outside ``out``."""
+    """What is left of an earlier result. The list cannot reach outside ``out``."""
     if not (out / _MANIFEST).is_file():
         return set()
     names = (out / _MANIFEST).read_text(encoding="utf-8", errors="replace").splitlines()

@@ -97,7 +97,7 @@ def _experiment(client: "MlflowClient", artifacts: str | None) -> str:
 
 
 def _relocate(database: Path, artifacts: str) -> None:
-    """Point a store that was moved or copied at the artifacts beside it; MLflow has no call for it."""
+    """Point a moved or copied store at the artifacts beside it; MLflow has no call for that."""
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         stale = connection.execute(
             "SELECT DISTINCT artifact_location FROM experiments "

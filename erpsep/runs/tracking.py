@@ -136,7 +136,7 @@ class Run:
             ) from error
 
     def end(self, status: str) -> None:
-        """Tried even after a fault, since the store may be back, and the run must not stay RUNNING."""
+        """Tried even after a fault: the store may be back, and the run must not stay RUNNING."""
         if self._artifacts:
             status = status if self.tracked or status == "KILLED" else "FAILED"
             self._attempt(lambda: self._client.set_terminated(self.id, status), always=True)
@@ -176,12 +176,13 @@ class Run:
         self._attempt(lambda: self._client.log_inputs(self.id, [DatasetInput(dataset)]))
 
     def folder(self, result: Path) -> str:
-        """Log a finished folder, whole, and say where it is. Failing that, keep it in ``mlruns/``."""
+        """Log a finished folder, or else keep it in ``mlruns/``. Returns where it is."""
         if local := _local(self._artifacts):
             if self._attempt(lambda: _copy_whole(result, local), always=True):
                 return str(local)
         elif self._attempt(lambda: self._client.log_artifacts(self.id, str(result))):
-            return f"{redact(store.tracking_uri())}/#/experiments/{self._store.experiment_id}/runs/{self.id}/artifacts"
+            page = f"experiments/{self._store.experiment_id}/runs/{self.id}/artifacts"
+            return f"{redact(store.tracking_uri())}/#/{page}"
         _copy_whole(result, kept := store.root() / "unlogged" / self.id)
         return str(kept)
 

@@ -140,7 +140,7 @@ def plant(settings: Simulated) -> Planted:
 
 @cache
 def _head(channels: int, sfreq: float) -> tuple[mne.Info, Floats, Floats]:
-    """The cap, (dipoles, 3) positions, and their (dipoles, 3, channels) average-referenced fields."""
+    """The cap, (dipoles, 3) positions, and (dipoles, 3, channels) average-referenced fields."""
     montage = mne.channels.make_standard_montage(
         "spherical_1005" if channels == 28 else f"biosemi{channels}"
     )
