@@ -83,5 +83,5 @@ def _hints(cls: type) -> dict[str, Any]:
 @cache
 def _adapter(cls: type, name: str) -> TypeAdapter[Any]:
     # The tuple is there because pydantic takes no config for a bare dataclass.
-    hint: Any = tuple[_hints(cls)[name]]  # type: ignore[misc, valid-type]
+    hint: Any = tuple[_hints(cls)[name]]  # type: ignore[misc]
     return TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))

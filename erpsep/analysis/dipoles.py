@@ -81,7 +81,7 @@ def dipole_table(summary: Principal, info: mne.Info) -> pd.DataFrame:
     residual = 1 - explained[chosen] / np.where(power > 0, power, np.nan)
     return pd.DataFrame(
         {
-            "source": [source_name(k) for k in each],
+            "source": [source_name(k) for k in each.tolist()],
             **dict(zip(("x_mm", "y_mm", "z_mm"), 1e3 * (sphere["r0"] + best).T, strict=True)),
             **{f"direction_{x}": part for x, part in zip("xyz", directions.T, strict=True)},
             "moment_nAm": 1e9 * size,

@@ -121,7 +121,7 @@ def principal(sources: Sources) -> Principal:
 
 def _columns(sources: Sources) -> list[Ints]:
     order = np.argsort(sources.source, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(sources.source)))[:-1]
+    return [*np.split(order, np.cumsum(np.bincount(sources.source)))[:-1]]
 
 
 def _pearson(x: Floats, xx: Floats, xy: Floats, y: Floats, yy: Floats) -> Floats:

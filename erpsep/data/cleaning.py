@@ -75,10 +75,10 @@ def faults(data: Floats, selection: Selection, kind: str) -> Ints:
     if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
         missing = ~np.isfinite(data)
         data[missing] = np.nan
-        gaps = missing.all(axis=1, keepdims=True)
+        gaps = np.asarray(missing.all(axis=1, keepdims=True))
         if gaps.all() or (kind == "averages" and (gaps.any(axis=2) != gaps.all(axis=2)).any()):
             raise InputError("it holds NaN on every channel. Repair it, or exclude its subject.")
-        holes = (missing & ~gaps).any(axis=(0, 2))
+        holes[:] = (missing & ~gaps).any(axis=(0, 2))
         top, bottom = np.fmax.reduce(data, axis=2), np.fmin.reduce(data, axis=2)
     flat = ~(top > bottom).any(axis=0)
     if flat.all() and not np.nan_to_num(top).any():

@@ -137,19 +137,20 @@ class _Job:
         digest.update(repr([*decisive, self.needed, *(x.tolist() for x in events)]).encode())
         if reading.iclabel:
             digest.update(positions.of(positions.place(recording.info, reading.montage)[0]).data)
-        path = None
+        cached = None
         with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):  # absent or damaged
-            path = cache_dir("averages") / f"{digest.hexdigest()}.npz"
-            with path.open("rb") as file:
+            cached = cache_dir("averages") / f"{digest.hexdigest()}.npz"
+            with cached.open("rb") as file:
                 return dict(np.load(file))
         arrays = self.run()
-        if path:
-            with suppress(OSError), written_whole(path) as partial:
+        if cached:
+            with suppress(OSError), written_whole(cached) as partial:
                 np.savez(partial, **arrays)
         return arrays
 
     def run(self) -> dict[str, Any]:
         recording, selection = self.recording, self.selection
+        data: Floats
         if recording.kind == "continuous" and self.reading.keep != "continuous" and not self.needed:
             # Nothing will be cut from it, so its samples need not be read.
             shape = (0, selection.modelled, self.steps.target.samples)
@@ -209,7 +210,8 @@ class _Job:
             empty = np.isnan(data[:, 0, 0]) | ((recording.n_trials == 0) & ~data.any(axis=(1, 2)))
             rows = np.flatnonzero(~empty & np.isin(self.label, self.needed))
             return self.steps.run(data[rows]), self.label[rows], recording.n_trials[rows]
-        kept, row, n_trials = [np.zeros((0, data.shape[1], self.steps.target.samples))], [], []
+        kept: list[Floats] = [np.zeros((0, data.shape[1], self.steps.target.samples))]
+        row, n_trials = [], []
         for label in self.needed:
             batches = self._accepted(data, label)
             if self.reading.keep == "trials":

@@ -47,7 +47,8 @@ class Oddball:
         """The study; ``Preprocess()`` leaves it as published, at 500 Hz."""
         settings = checked(self, "dataset.")
         folder = named.fetch("oddball", URL, CHECKSUMS)
-        waves, subjects = {}, []
+        waves: dict[str, np.ndarray] = {}
+        subjects = []
         for group in dict.fromkeys(settings.groups):
             # Each "epoch" is a subject's average. Only the file's name tells the condition.
             novel, standard = (

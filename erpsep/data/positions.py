@@ -26,7 +26,7 @@ def of(info: mne.Info) -> Floats:
 def known(info: mne.Info) -> NDArray[np.bool_]:
     """(channels,) which have a position."""
     places = of(info)
-    return np.isfinite(places).all(axis=1) & places.any(axis=1)
+    return np.asarray(np.isfinite(places).all(axis=1) & places.any(axis=1))
 
 
 def place(info: mne.Info, montage: str | None) -> tuple[mne.Info, list[str]]:

@@ -245,7 +245,7 @@ def _baseline(
 ) -> slice | None:
     if not settings.baseline:
         return None
-    start, end = (None, 0.0) if settings.baseline is True else settings.baseline
+    start, end = (None, 0.0) if isinstance(settings.baseline, bool) else settings.baseline
     if start is None and tmin < (end or 0):
         start = tmin
     span = _nearest(grid, start, end)

@@ -37,15 +37,17 @@ def channels_figure(observed: Floats, sources: Sources, channels: Ints) -> Figur
     """A row per condition, with data and reconstruction at its (conditions, panels) channels."""
     kinds, modelled = sources.info.get_channel_types(), sources.reconstruction()
     mixed = len({kinds[channel] for channel in channels.flat}) > 1
+    rows, columns = channels.shape
     figure, axes = style.grid(
-        *channels.shape,
-        (max(1.55, 4.5 / channels.shape[1]), 0.95),
+        rows,
+        columns,
+        (max(1.55, 4.5 / columns), 0.95),
         gap=(0.6 if mixed else 0.35, 0.35),
         margins=(0.6, 0.15, 0.45, 0.5),
         sharey=False if mixed else "row",
     )
-    for (row, column), channel in np.ndenumerate(channels):
-        ax, (factor, unit) = axes[row, column], DISPLAY_UNITS[kinds[channel]]
+    for ((row, column), channel), ax in zip(np.ndenumerate(channels), axes.flat, strict=True):
+        factor, unit = DISPLAY_UNITS[kinds[channel]]
         both = factor * np.c_[modelled[row, :, channel], observed[row, :, channel]]
         style.traces(
             ax, sources.times, both, [_MODEL, _DATA], linestyles=["-", "--"], lw=[1.4, 0.8]

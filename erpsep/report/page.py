@@ -117,9 +117,10 @@ def cell_text(value: Any) -> str:
         return ""
     if not isinstance(value, float | np.floating):
         return str(value)
-    if abs(value) >= 100 or value == 0:
+    size = abs(float(value))
+    if size >= 100 or size == 0:
         return f"{value:.0f}"
-    return f"{value:.3f}" if 0.01 <= abs(value) <= 1 else f"{value:#.3g}"
+    return f"{value:.3f}" if 0.01 <= size <= 1 else f"{value:#.3g}"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

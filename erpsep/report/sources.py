@@ -58,7 +58,7 @@ def sources_figure(
         left = place % columns * cell + _LEFT
         bottom = (rows - 1 - place // columns) * _ROW + 0.45
         boxes = [(left, bottom, wave_width, _MAP), (left + wave_width + 0.05, bottom, _MAP, _MAP)]
-        wave, head = (figure.add_axes(np.divide(box, (width, height) * 2)) for box in boxes)
+        wave, head = map(figure.add_axes, np.divide(boxes, (width, height) * 2).tolist())
         style.traces(wave, times, factor * summary.waveforms[..., index].T, colors)
         style.time_axis(wave, times, label=place >= len(panels) - columns)
         wave.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))

@@ -14,6 +14,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
@@ -35,7 +36,7 @@ THEME: dict[Any, Any] = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=COLORS),
+    "axes.prop_cycle": cycler(color=COLORS),
     "lines.linewidth": 1.1,
     "legend.frameon": False,
     "xtick.labelsize": 7,
@@ -100,7 +101,7 @@ def legend_rows(labels: Sequence[str], width: float) -> int:
 
 
 def legend(
-    figure: Figure, labels: Sequence[str], colors: Sequence[Any], styles: Sequence[str] = ()
+    figure: Figure, labels: Sequence[str], colors: Sequence[Any], styles: Sequence[Any] = ()
 ) -> None:
     """A key along the top of the figure."""
     lines = [
@@ -185,7 +186,9 @@ def scalp_map(ax: Axes, values: Floats, info: mne.Info) -> None:
     values = values / (np.abs(values).max() or 1)
     ax.set_axis_off()
     if places is None:
-        ax.vlines(range(len(values)), 0, values, np.where(values > 0, "#B2182B", "#2166AC"))
+        ax.vlines(
+            range(len(values)), 0, values, ["#B2182B" if v > 0 else "#2166AC" for v in values]
+        )
         ax.set(xlim=(-1, len(values)), ylim=(-1.1, 1.1))
         return
     known = np.isfinite(places[:, 0])
@@ -194,7 +197,7 @@ def scalp_map(ax: Axes, values: Floats, info: mne.Info) -> None:
     if counts.max() > 1:  # a pair of gradiometers in one place shows its size
         values = np.sqrt(np.bincount(spot.ravel(), values[known] ** 2) / counts)
     else:
-        values = np.bincount(spot.ravel(), values[known])
+        values = np.bincount(spot.ravel(), values[known]).astype(float)
     reach = max(1.0, 0.1 + np.linalg.norm(places, axis=1).max())
     axis = np.linspace(-reach, reach, 48)
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -235,7 +238,7 @@ def heatmap(
     shades = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad="0.85")
     low = -limit if signed else 0
     image = ax.imshow(matrix, shades, vmin=low, vmax=limit, aspect="auto", interpolation="none")
-    width, height = ax.bbox.size / ax.figure.dpi
+    width, height = np.divide(ax.bbox.size, ax.figure.dpi)
     for axis, names, inches, turn in ((ax.xaxis, cols, width, 90), (ax.yaxis, rows, height, 0)):
         step = int(np.ceil(len(names) * 0.105 / inches))
         axis.set_ticks(range(0, len(names), step), map(plain, names[::step]), rotation=turn)

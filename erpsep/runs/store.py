@@ -3,7 +3,6 @@
 import os
 import sqlite3
 from contextlib import closing
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -81,7 +80,9 @@ def _experiment(client: "MlflowClient", artifacts: str | None) -> str:
 
     base = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "erpsep"
     # A deleted experiment keeps its name, and restoring it would bring back its runs.
-    for number in count(1):
+    number = 0
+    while True:
+        number += 1
         name = base if number == 1 else f"{base}-{number}"
         if not (found := client.get_experiment_by_name(name)):
             try:
@@ -92,8 +93,7 @@ def _experiment(client: "MlflowClient", artifacts: str | None) -> str:
                 if not (found := client.get_experiment_by_name(name)):
                     raise
         if found.lifecycle_stage == "active":
-            break
-    return str(found.experiment_id)
+            return str(found.experiment_id)
 
 
 def _relocate(database: Path, artifacts: str) -> None:

@@ -100,7 +100,8 @@ class Store:
     def _runs(self) -> list[Any]:
         """The runs of every experiment, newest first."""
         experiments = [found.experiment_id for found in self.client.search_experiments()]
-        runs, token = [], None
+        runs: list[Any] = []
+        token = None
         while True:
             page = self.client.search_runs(experiments, page_token=token)
             runs += page

@@ -173,7 +173,7 @@ def _strengths(study: Simulated, rng: np.random.Generator) -> Floats:
     shared = sources[rng.random(study.sources) < 0.5]
     strengths[rng.integers(conditions, size=len(shared)), shared] = rng.uniform(0.4, 1, len(shared))
     strengths[sources % conditions, sources] = 1
-    return strengths * 1e-6 * rng.uniform(*sorted(study.amplitude), study.sources)
+    return strengths * 1e-6 * rng.uniform(min(study.amplitude), max(study.amplitude), study.sources)
 
 
 def _bumps(study: Simulated, times: Floats, rng: np.random.Generator) -> Floats:

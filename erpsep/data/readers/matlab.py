@@ -6,6 +6,7 @@ one at time zero, and its FieldTrip reader drops the trial counts.
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -86,13 +87,15 @@ def _eeglab(eeg: Struct, path: Path) -> Recording:
     if isinstance(eeg["data"], str):
         files.append(_fdt(path, eeg["data"], 4 * channels * samples * trials))
 
-        def load(picks: list[int]) -> Floats:
+        def from_file(picks: list[int]) -> Floats:
             data = np.fromfile(files[1], "<f4").reshape(trials, samples, channels)
             result = np.empty((trials, len(picks), samples))
             for first in range(0, samples, 2048):  # blocks that fit the processor's cache
                 block = slice(first, first + 2048)
                 result[:, :, block] = data[:, block].swapaxes(1, 2)[:, picks]
             return result
+
+        load: Callable[[list[int]], Floats] = from_file
     else:
         load = held(_shaped(eeg["data"], (channels, samples, trials)).transpose(2, 0, 1))
 

@@ -70,7 +70,7 @@ class Likelihood:
         for c, count in enumerate(self.counts):
             whitened = noise.time.T @ deviations[condition == c] @ noise.space
             self._deviations[c, :count] = whitened / noise.level[c]
-        slope = np.gradient(np.eye(data.shape[1]), axis=0).T
+        slope = np.transpose(np.gradient(np.eye(data.shape[1]), axis=0))
         self._bases = np.hstack([noise.time, slope @ noise.time, slope @ slope @ noise.time])
 
     def whitened(self, waveforms: Floats) -> Floats:
@@ -90,8 +90,12 @@ class Likelihood:
         if not self.variation:
             return Deviance(value, at_waveforms, at_maps, np.zeros(3))
         more = self._of_deviations(waveforms, maps, log_sd)
-        own = (value, at_waveforms, at_maps, 0)
-        return Deviance(*(a + self.variation * b for a, b in zip(own, more, strict=True)))
+        return Deviance(
+            value + self.variation * more.value,
+            at_waveforms + self.variation * more.waveforms,
+            at_maps + self.variation * more.maps,
+            self.variation * more.log_sd,
+        )
 
     def _effects(self, waveforms: Floats, maps: Floats, log_sd: Floats) -> tuple[Floats, ...]:
         """The posterior of each observation's a, b and c, and the terms that led to it."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from urllib.parse import quote
 
 import optuna
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from erpsep.errors import FitError, InputError
@@ -39,6 +40,7 @@ class Ledger:
         self.plan, self.store = plan, Store()
         self.locks: FileLocks | PostgresLocks
         given = plan.settings.storage
+        goals = StudyDirection[plan.direction.upper()], StudyDirection.MINIMIZE
         if given and not re.match(r"postgres(ql)?(\+\w+)?://", given):
             raise InputError(
                 f"storage={redact(given)} is not a postgresql:// URL. Give one, or null."
@@ -60,7 +62,7 @@ class Ledger:
                 self.study = optuna.create_study(
                     storage=url,
                     study_name=plan.name,
-                    directions=[plan.direction, *["minimize"] * plan.settings.pareto],
+                    directions=goals[: 1 + plan.settings.pareto],
                     pruner=SameStepPruner(),
                     load_if_exists=True,
                 )

@@ -37,7 +37,7 @@ class Objective:
 
     def data(self, job: Job) -> tuple[ERPs, Sources | None]:
         key = json.dumps([job.config["dataset"], job.config.get("preprocess")])
-        self._data[key] = self._data.pop(key, None) or job.load()
+        self._data[key] = self._data.pop(key) if key in self._data else job.load()
         if len(self._data) > _KEPT:
             del self._data[next(iter(self._data))]
         return self._data[key]
