@@ -90,6 +90,13 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
         except _JobFailed as failure:
             console.complain(RuntimeError("Not every job succeeded; their messages are above."))
             return int(failure.args[0])
+        except RuntimeError as error:
+            if not type(error).__module__.startswith("submitit"):  # an extra, so not imported
+                raise
+            raise InputError(
+                f"The cluster refused or lost a job: {' '.join(str(error).split())[:300]}. Check "
+                "the hydra.launcher settings, and the logs in mlruns/launches."
+            ) from None
     for config in single:
         task(config)
     return 0
