@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 import optuna
 import psutil
 from mlflow import MlflowClient
+from sqlalchemy import NullPool
 
 SMALL = ["dataset.subjects=[6,6]", "dataset.sources=3", "dataset.noise=0.5", "folds=2", "study=s"]
 PCA = [*SMALL, "search=temporal_pca", "search.model.rotation=[promax,varimax]"]
@@ -55,10 +56,12 @@ def sweep(folder, *args, status=0, **variables):
 
 def open_study(url):
     """The study, once it is there."""
+    # Without a pool no connection stays open, to be reported in some later test.
+    storage = optuna.storages.RDBStorage(url, {"poolclass": NullPool}, skip_table_creation=True)
     deadline = time.monotonic() + 300
     while True:
         with suppress(KeyError):
-            return optuna.load_study(study_name="s", storage=url)
+            return optuna.load_study(study_name="s", storage=storage)
         assert time.monotonic() < deadline
         time.sleep(0.2)
 

@@ -65,13 +65,16 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
     given = parse(args, CONF)
     single: list[Config] = []
     with tempfile.TemporaryDirectory() as scratch:
-        flags, job = given.flags, None
+        flags, overrides, job = given.flags, given.overrides, None
         if given.stored:
             _stage(given.stored, Path(scratch) / "stored.yaml")
             flags = [*flags, "--config-path", scratch, "--config-name", "stored"]
         if given.multirun and not given.shows_only:
             shares_out = _checked_jobs(config_name, given, check, Path(scratch))
             job = _Job(task, uuid.uuid4().hex, shares_out)
+            # Hydra first composes without the swept options, so their keys may be missing there.
+            # Every job has passed the check, so it is safe to have such keys added.
+            overrides = [re.sub(r"^(?!hydra)(?=\w+\.[\w.]+=)", "++", each) for each in overrides]
 
         def run(composed: DictConfig) -> None:
             if job:
@@ -84,7 +87,7 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
         try:
             with (
                 _explained(config_name, given.overrides),
-                _argv([*flags, *given.overrides, *quiet]),
+                _argv([*flags, *overrides, *quiet]),
             ):
                 hydra.main(str(CONF), config_name, version_base="1.3")(run)()
         except _JobFailed as failure:
@@ -119,7 +122,8 @@ class _Job:
         number = HydraConfig.get().job.num
         if self.shares_out and config.get("out"):
             config["out"] = str(Path(config["out"]) / str(number))
-        console.say(f"\nJob {number}: {' '.join(HydraConfig.get().overrides.task)}")
+        typed = (override.removeprefix("++") for override in HydraConfig.get().overrides.task)
+        console.say(f"\nJob {number}: {' '.join(typed)}")
         os.environ[MULTIRUN] = self.multirun
         try:
             with stoppable():

@@ -29,7 +29,7 @@ def quoted(override: str, multirun: bool = False) -> str:
     """``key=value``, with the value quoted if the key holds a path, a label or a list of them."""
     key, equals, value = override.partition("=")
     name = key.lstrip("+~").rpartition(".")[2]
-    if not equals or value == "null" or key.lstrip("+").startswith("hydra"):
+    if not equals or value == "null" or key.lstrip("+").startswith(("hydra", "search.")):
         return override
     if name in _LISTS and not re.fullmatch(r"[\d,]+", value if name == "channels" else ""):
         lists = _split(value) if multirun else [value]
