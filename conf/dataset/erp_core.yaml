@@ -8,4 +8,4 @@ dataset:
   path: null     # the distribution's folder; null looks in $ERPSEP_DATA/erp_core
   tasks: [MMN, N170, N400, P3]
   source: auto   # averages or continuous; auto takes the averages if there are any
-  iclabel: true  # clean continuous recordings with ICLabel; needs erpsep[iclabel]
+  iclabel: true  # clean continuous recordings with ICLabel; needs mne-icalabel

@@ -15,5 +15,5 @@ dataset:
   montage: null     # an MNE montage or a file of positions, in place of the recordings' own
   units: null       # V, mV or uV, for files that state no unit or an impossible one
   event_shift: 0.0  # how much later than its marker an event happened, s
-  iclabel: false    # remove artifact components from continuous EEG; needs erpsep[iclabel]
+  iclabel: false    # remove artifact components from continuous EEG; needs mne-icalabel
   noise_cov: null   # a noise covariance file; otherwise it is estimated from the data

@@ -63,7 +63,7 @@ def _fit(data: Floats, info: mne.Info, breaks: Floats) -> dict[str, np.ndarray]:
     try:
         from mne_icalabel import label_components
     except ImportError:
-        raise InputError("dataset.iclabel needs an extra: pip install 'erpsep[iclabel]'.") from None
+        raise InputError("dataset.iclabel needs an extra: pip install mne-icalabel.") from None
     plain = mne.create_info(info["ch_names"], info["sfreq"], "eeg").set_montage(info.get_montage())
     with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
         raw = mne.io.RawArray(data.copy(), plain)
