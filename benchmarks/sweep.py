@@ -28,7 +28,7 @@ def study(folder: str, name: str, *overrides: str) -> tuple[pd.DataFrame, np.nda
     while process.poll() is None:
         with suppress(psutil.Error):
             memory += [(time.time(), child.memory_info().rss) for child in process.children()[:1]]
-        time.sleep(0.5)
+        time.sleep(1)
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} failed")
     table = pd.read_csv(Path(folder, "mlruns", "studies", name, "trials.csv"))
@@ -51,6 +51,21 @@ def overhead(folder: str) -> None:
     print(f"| overhead, on {fitting / 2:.1f} s of fitting a trial | {wall / fitting - 1:.1%} |")
 
 
+def ceiling() -> float:
+    """What two cores give to fits that share nothing, as a ratio of throughputs."""
+    fits = (
+        "import erpsep; erps = erpsep.Simulated(subjects=(12, 12), sources=4).simulate()[0]; "
+        "print(sum(erpsep.BssRNN().fit(erps).metrics_['fit_seconds'] for _ in range(4)))"
+    )
+    seconds = []
+    for count in (1, 2):
+        running = [
+            psutil.Popen([sys.executable, "-c", fits], stdout=subprocess.PIPE) for _ in range(count)
+        ]
+        seconds.append(np.mean([float(process.communicate()[0]) for process in running]))
+    return float(2 * seconds[0] / seconds[1])
+
+
 def pruning(folder: str) -> None:
     # Random proposals give all three studies the same trials.
     common = [*SMALL, "phases=quick", "trials=40", "sampler=random"]
@@ -59,6 +74,7 @@ def pruning(folder: str) -> None:
     pruned = study(folder, "pruned", *common)[0]
     error = pruned.held_out_error.min() / whole.held_out_error.min()
     print(f"| throughput, 2 workers over 1 ({span(whole):.0f} s) | {span(whole) / span(two):.2f} |")
+    print(f"| the same for bare fits in two processes | {ceiling():.2f} |")
     print(f"| time saved by pruning | {1 - span(pruned) / span(whole):.0%} |")
     print(f"| best error, pruned over unpruned | {error:.3f} |")
 

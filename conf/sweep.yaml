@@ -12,7 +12,7 @@ objective: held_out_error  # or any metric that a run logs
 direction: auto  # minimize or maximize, for a metric whose name does not say
 pareto: false    # also minimize the number of sources; nothing is then pruned
 folds: 3         # of the held-out error
-prune: true      # stop trials that are worse than the median, at the same fold and phase
+prune: true      # stop trials that are behind the best third, at the same fold and phase
 max_failures: 20 # stop when this many trials have failed or been killed
 storage: ${oc.env:ERPSEP_STORAGE,null}  # a postgresql:// URL; null is mlruns/optuna.db
 worker: 0        # has no effect: `-m 'worker=range(8)'` sends eight through a launcher

@@ -39,7 +39,7 @@ def propose(
 
 
 class SameStepPruner(optuna.pruners.BasePruner):
-    """Prunes a trial that is worse than the median finished trial, at the same fold and phase.
+    """Prunes a trial that is behind the best third of finished ones, at the same fold and phase.
 
     Optuna's median pruner takes a trial's best value over all steps, which would set an easy
     fold against a hard one.
@@ -51,4 +51,4 @@ class SameStepPruner(optuna.pruners.BasePruner):
         others = [t.intermediate_values[step] for t in finished if step in t.intermediate_values]
         if step is None or len(others) < _STARTUP:
             return False
-        return bool(trial.intermediate_values[step] > np.median(others))
+        return bool(trial.intermediate_values[step] > np.quantile(others, 1 / 3))

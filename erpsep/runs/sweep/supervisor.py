@@ -99,9 +99,10 @@ def _supervise(ledger: Ledger, config: Config, count: int) -> None:
         try:
             workers += [_Worker(config, since) for _ in range(count)]
             while workers:
-                time.sleep(0.5)
-                bar.set_postfix(failed=len(ledger.trials(TrialState.FAIL)), refresh=False)
-                bar.update(len(ledger.trials(*COUNTED)) - bar.n)
+                time.sleep(1)
+                states = [trial.state for trial in ledger.trials()]
+                bar.set_postfix(failed=states.count(TrialState.FAIL), refresh=False)
+                bar.update(sum(state in COUNTED for state in states) - bar.n)
                 for worker in [w for w in workers if w.process.poll() is not None]:
                     workers.remove(worker)
                     output = worker.end()
