@@ -2,9 +2,9 @@
 defaults:
   - _self_
   - train
-  - search: bss_rnn
+  - search: ${model}
 
-study: null      # its name; the same command resumes it. null takes the model's and the dataset's
+study: null      # its name; the same command resumes it. null is <model>-<dataset>
 trials: 20       # finished or pruned ones; failed and killed ones do not count
 workers: 1       # processes on this machine
 sampler: tpe     # tpe, random or grid

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
 
@@ -41,8 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.complain(error)
         return 2
     except KeyboardInterrupt as stop:
-        print("Stopped.", file=sys.stderr)
-        return 143 if isinstance(stop, Terminated) else 130
+        with suppress(OSError):  # the terminal may be gone
+            print("Stopped.", file=sys.stderr)
+        return 128 + int(stop.args[0]) if isinstance(stop, Terminated) else 130
 
 
 def _dispatch(command: str, args: list[str]) -> int:

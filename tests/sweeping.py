@@ -24,6 +24,12 @@ RNN = [
 ]
 
 
+def _heed_signals():
+    """A test runner in the background, or under nohup, passes on that these are to be ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 @contextmanager
 def started(folder, *args, command="sweep", **variables):
     folder.mkdir(exist_ok=True)
@@ -32,8 +38,7 @@ def started(folder, *args, command="sweep", **variables):
             [sys.executable, "-m", "erpsep", command, *args],
             cwd=folder,
             env=os.environ | variables,
-            # A test runner in the background passes on that Ctrl-C is to be ignored.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=_heed_signals,
             stdout=log,
             stderr=subprocess.STDOUT,
         )

@@ -1,7 +1,4 @@
 # @package _global_
-defaults:
-  - override /model: eloreta
-
 search:
   model:
     lambda2: {low: 1.0e-3, high: 10.0, log: true}

@@ -1,7 +1,4 @@
 # @package _global_
-defaults:
-  - override /model: ica
-
 search:
   model:
     components: {low: 2, high: 20}

@@ -1,7 +1,4 @@
 # @package _global_
-defaults:
-  - override /model: inverse_rnn
-
 search:
   model:
     hidden: {low: 16, high: 128, log: true}

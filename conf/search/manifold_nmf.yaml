@@ -1,7 +1,4 @@
 # @package _global_
-defaults:
-  - override /model: manifold_nmf
-
 search:
   model:
     wavelet: [db4, db8, sym8]

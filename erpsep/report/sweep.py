@@ -26,7 +26,8 @@ def write_sweep_report(
 ) -> Path:
     """``trials`` is indexed by number; ``lowest`` says that a low ``objective`` is good."""
     page, done = Page(folder, title, figures), trials[trials.state == "COMPLETE"]
-    chosen = trials.loc[list(marked.values()), ["number", objective, "n_sources", *searched]]
+    shown = list(dict.fromkeys(["number", objective, "n_sources", *searched]))
+    chosen = trials.loc[list(marked.values()), shown]
     page.table(chosen.assign(trial=list(marked))[["trial", *chosen]], "Winners", section="Summary")
 
     def scatter(ax: Axes, x: str, label: str) -> None:
@@ -60,7 +61,7 @@ def write_sweep_report(
             }
             history.plot(numbers, [0.98] * len(numbers), marker, **at_top)
     scatter(trade_off, "n_sources", "Sources")
-    ranked = done.sort_values(["n_sources", objective], ascending=[True, lowest])
+    ranked = done.sort_values(objective, ascending=lowest).sort_values("n_sources", kind="stable")
     reach = ranked[objective].cummin() if lowest else ranked[objective].cummax()
     trade_off.step(ranked.n_sources, reach, where="post", color="0.5", lw=1)
     figure.legend(

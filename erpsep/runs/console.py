@@ -2,10 +2,12 @@
 
 import io
 import math
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
@@ -25,7 +27,11 @@ def tolerate_any_encoding() -> None:
 
 
 def say(text: str) -> None:
-    print(redact(text), flush=True)
+    try:
+        print(redact(text), flush=True)
+    except BrokenPipeError:  # as after `| head`: nobody reads on, but the work is still wanted
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def complain(error: BaseException) -> None:

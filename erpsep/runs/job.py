@@ -94,6 +94,13 @@ class Job:
         truth = preprocessing.apply_to_truth(self.preprocess, erps, truth)
         return preprocessing.apply(self.preprocess, erps), truth
 
+    def check(self, erps: ERPs) -> None:
+        """Refuse, before any fit, settings that do not suit this data."""
+        from erpsep.report.run import check_channels
+
+        check_channels(self.channels, erps.channels)
+        self.scores.check(erps)
+
 
 def model_of(config: Mapping[str, Any]) -> Model:
     """The unfitted model that a config describes."""
@@ -104,7 +111,9 @@ def model_of(config: Mapping[str, Any]) -> Model:
     for key in (*_MODEL_GROUPS, "seed"):
         if key in settings:
             raise InputError(f"Unknown setting model.{key}. Use {key}=… without 'model.'.")
-        if key not in hints or config.get(key) in (None, {}):
+        if key in hints and config.get(key) == {}:  # or its default would be used, unasked
+            raise InputError(f"model={name} cannot do without {key}. Choose with {key}=<option>.")
+        if key not in hints or config.get(key) is None:
             continue
         if key == "phases":
             settings[key] = tuple(_phase(*named) for named in config[key].items())
@@ -121,6 +130,8 @@ def _phase(name: object, settings: object) -> Phase:
             f"phases.{name} is no phase. A phase has a name of letters and digits, and settings "
             "under it, as in phases.fit.iterations=500."
         )
+    if "name" in settings:
+        raise InputError(f"Unknown setting phases.{name}.name. A phase is named by its key.")
     return build(Phase, {**settings, "name": str(name)}, f"phases.{name}.")
 
 

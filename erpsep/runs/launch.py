@@ -1,5 +1,6 @@
 """Hand a command line to Hydra, and turn what Hydra refuses into one clear line."""
 
+import difflib
 import itertools
 import os
 import re
@@ -8,12 +9,13 @@ import tempfile
 import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TextIO, cast
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -25,8 +27,9 @@ from erpsep.errors import FitError, InputError, suggest
 from erpsep.runs import console
 from erpsep.runs.arguments import Arguments, parse
 from erpsep.runs.configs import Config, as_yaml, flattened, read_yaml, with_texts
-from erpsep.runs.overrides import literal
-from erpsep.runs.signals import stoppable
+from erpsep.runs.overrides import literal, quoted_text
+from erpsep.runs.secrets import redact
+from erpsep.runs.signals import stoppable, undisturbed
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: A wheel carries the configs inside the package; a checkout has them beside it.
@@ -43,20 +46,26 @@ _QUIET = (
     "hydra.sweep.dir=mlruns/launches/${now:%Y-%m-%d_%H-%M-%S}",
     "hydra.sweep.subdir=''",
     "hydra.help.header=''",
-    "hydra.help.footer='Also: -m key=a,b runs each value; --from RESULT repeats a run.'",
+    "hydra.help.footer='Also: -m key=a,b runs each value; train --from RESULT repeats a run.'",
 )
 _MAX_JOBS = 10_000
+_EXTRAS = {"joblib": "joblib", "submitit_slurm": "slurm", "submitit_local": "slurm"}
 
 Task = Callable[[Config], Any]
 
 
 def compose(config_name: str, overrides: Sequence[str], config_dir: Path | None = None) -> Config:
     """The resolved config for overrides that are already quoted."""
-    search = [f"hydra.searchpath=['file://{config_dir.as_posix()}']"] if config_dir else []
-    with (
-        _explained(config_name, overrides),
-        hydra.initialize_config_dir(str(CONF), version_base="1.3"),
-    ):
+    with _explained(config_name, overrides, config_dir):
+        return _composed(config_name, overrides, config_dir)
+
+
+def _composed(config_name: str, overrides: Sequence[str], config_dir: Path | None) -> Config:
+    home, other = CONF, config_dir
+    if config_dir and (config_dir / config_name).with_suffix(".yaml").is_file():
+        home, other = config_dir, CONF  # Hydra looks for the primary config in one place only
+    search = [f"hydra.searchpath=[{quoted_text(f'file://{other.as_posix()}')}]"] if other else []
+    with hydra.initialize_config_dir(str(home), version_base="1.3"):
         return _plain(hydra.compose(config_name, [*overrides, *search]))
 
 
@@ -66,15 +75,15 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
     single: list[Config] = []
     with tempfile.TemporaryDirectory() as scratch:
         flags, overrides, job = given.flags, given.overrides, None
+        name, folder = given.config_name or config_name, given.config_dir
         if given.stored:
-            _stage(given.stored, Path(scratch) / "stored.yaml")
+            name, folder = "stored", Path(scratch)
+            _stage(given.stored, folder / "stored.yaml")
             flags = [*flags, "--config-path", scratch, "--config-name", "stored"]
         if given.multirun and not given.shows_only:
-            shares_out = _checked_jobs(config_name, given, check, Path(scratch))
+            shares_out = _checked_jobs(name, folder, given, check)
             job = _Job(task, uuid.uuid4().hex, shares_out)
-            # Hydra first composes without the swept options, so their keys may be missing there.
-            # Every job has passed the check, so it is safe to have such keys added.
-            overrides = [re.sub(r"^(?!hydra)(?=\w+\.[\w.]+=)", "++", each) for each in overrides]
+            overrides = _adding(overrides)
 
         def run(composed: DictConfig) -> None:
             if job:
@@ -86,13 +95,19 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
         quiet = [override for override in _QUIET if override.partition("=")[0] not in own]
         try:
             with (
-                _explained(config_name, given.overrides),
+                _explained(name, given.overrides, folder),
                 _argv([*flags, *overrides, *quiet]),
+                redirect_stderr(cast(TextIO, _WithoutHydrasLine(sys.stderr))),
             ):
                 hydra.main(str(CONF), config_name, version_base="1.3")(run)()
         except _JobFailed as failure:
-            console.complain(RuntimeError("Not every job succeeded; their messages are above."))
-            return int(failure.args[0])
+            status, reason = failure.args
+            console.complain(RuntimeError(f"Not every job succeeded. The first was {reason}"))
+            return int(status)
+        except KeyboardInterrupt:
+            if job and "hydra/launcher=joblib" in overrides:
+                _close_runs(job.multirun)
+            raise
         except RuntimeError as error:
             if not type(error).__module__.startswith("submitit"):  # an extra, so not imported
                 raise
@@ -105,8 +120,44 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
     return 0
 
 
+def _adding(overrides: list[str]) -> list[str]:
+    """Have dotted keys added where they are missing; every job has passed the check by now.
+
+    Hydra first composes without the swept options, so their keys may be missing there. Of
+    overrides with the same key and prefix it keeps only the last, so those stay as they are.
+    """
+    keys = [override.partition("=")[0] for override in overrides]
+    return [
+        f"++{override}"
+        if re.fullmatch(r"(?!hydra)\w+\.[\w.]+", key) and f"++{key}" not in keys
+        else override
+        for key, override in zip(keys, overrides, strict=True)
+    ]
+
+
+def _close_runs(multirun: str) -> None:
+    """joblib kills its processes outright when it is stopped, so they cannot close their runs."""
+    from erpsep.runs.tracking import Store
+
+    with suppress(Exception), undisturbed():  # the store may be why the user gave up
+        Store().kill_multirun(multirun)
+
+
+class _WithoutHydrasLine:
+    """A stream that drops the line with which Hydra lists the overrides beside any error."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return 0 if text.startswith("Error executing job with") else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 class _JobFailed(Exception):
-    """A job of a multirun failed, and has said why. The argument is its exit status."""
+    """A job of a multirun failed. The arguments are its exit status, and its number and reason."""
 
 
 @dataclass(frozen=True)
@@ -123,25 +174,27 @@ class _Job:
         if self.shares_out and config.get("out"):
             config["out"] = str(Path(config["out"]) / str(number))
         typed = (override.removeprefix("++") for override in HydraConfig.get().overrides.task)
-        console.say(f"\nJob {number}: {' '.join(typed)}")
+        last = {each.partition("=")[0]: each for each in typed if not each.endswith("={}")}
+        console.say(f"\nJob {number}: {' '.join(last.values())}")
         os.environ[MULTIRUN] = self.multirun
         try:
             with stoppable():
                 self.task(config)
         except (InputError, FitError) as error:
             console.complain(error)
-            raise _JobFailed(2) from None
-        except Exception:
-            traceback.print_exc()
-            raise _JobFailed(1) from None
+            raise _JobFailed(2, f"job {number}: {redact(str(error))}") from None
+        except Exception as error:
+            print(redact(traceback.format_exc()), file=sys.stderr)
+            raise _JobFailed(1, f"job {number}: {redact(repr(error))}") from None
         finally:
             del os.environ[MULTIRUN]
 
 
-def _checked_jobs(config_name: str, given: Arguments, check: Task, scratch: Path) -> bool:
+def _checked_jobs(name: str, folder: Path | None, given: Arguments, check: Task) -> bool:
     """Check every job of a multirun. Returns whether some would write to the same ``out``."""
-    with _explained(config_name, []):
-        parsed = OverridesParser.create().parse_overrides(given.overrides)
+    with _explained(name, [], folder), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        loader = GlobalHydra.instance().config_loader()  # lists the options for glob()
+        parsed = OverridesParser.create(loader).parse_overrides(given.overrides)
         choices = [
             [
                 f"{o.get_key_element()}={v}"
@@ -152,17 +205,16 @@ def _checked_jobs(config_name: str, given: Arguments, check: Task, scratch: Path
             for o in parsed
         ]
     jobs = list(itertools.islice(itertools.product(*choices), _MAX_JOBS + 1))
+    if not jobs:
+        raise InputError(f"{given.overrides[choices.index([])]} gives no job. Give some values.")
     if len(jobs) > _MAX_JOBS:
         raise InputError(f"This multirun has over {_MAX_JOBS} jobs. Use erpsep sweep to search.")
-    name, folder = (
-        ("stored", scratch)
-        if given.stored
-        else (given.config_name or config_name, given.config_dir)
-    )
     configs = [compose(name, job, folder) for job in jobs]
     for config in configs:
         check(config)
-    outs = [config["out"] for config in configs if config.get("out")]
+    # Jobs that differ in `worker` alone work on one study, and leave one result.
+    distinct = {repr(config | {"worker": 0}): config for config in configs}.values()
+    outs = [config["out"] for config in distinct if config.get("out")]
     return len(set(outs)) < len(outs)
 
 
@@ -192,7 +244,9 @@ def _argv(args: list[str]) -> Iterator[None]:
 
 
 @contextmanager
-def _explained(config_name: str, overrides: Sequence[str]) -> Iterator[None]:
+def _explained(
+    config_name: str, overrides: Sequence[str], config_dir: Path | None
+) -> Iterator[None]:
     try:
         yield
     except OverrideParseException as error:
@@ -202,33 +256,57 @@ def _explained(config_name: str, overrides: Sequence[str]) -> Iterator[None]:
         ) from None
     except MissingConfigException as error:
         group, _, option = (error.missing_cfg_file or "").rpartition("/")
+        if group == "hydra/launcher" and option in _EXTRAS:
+            raise InputError(
+                f"{group}={option} is not installed. Install erpsep's {_EXTRAS[option]} extra."
+            ) from None
         if not error.options:
             raise InputError(_first_line(error)) from None
         way_out = f"Choose from: {', '.join(error.options)}."
         raise InputError(f"Unknown option {group}={option}. {way_out}") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         if unknown := re.match(r"Could not override '([^']+)'", str(error)):
-            way_out = suggest(unknown[1], _known_keys(config_name, overrides, unknown[1]))
+            way_out = _way_out(config_name, overrides, config_dir, unknown[1])
             raise InputError(f"Unknown setting {unknown[1]}. {way_out}") from None
         if many := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
             raise InputError(
                 f"{many[1]} has several values. Add -m to run each, or write a list as [a,b]."
             ) from None
         raise InputError(_first_line(error)) from None
+    except ValueError as error:
+        if not str(error).startswith("Config group override must be"):
+            raise
+        wrong = [o for o in overrides if (CONF / o.lstrip("+").partition("=")[0]).is_dir()]
+        raise InputError(
+            f"{' '.join(wrong)}: a group takes an option's name, not null or a number. Leave it "
+            "out, or see --help for the options."
+        ) from None
 
 
-def _known_keys(config_name: str, overrides: Sequence[str], unknown: str) -> list[str]:
-    """The settings beside ``unknown``, under the options that the user chose."""
+def _way_out(name: str, overrides: Sequence[str], folder: Path | None, unknown: str) -> str:
+    """What to write in place of ``unknown``, under the options that the user chose."""
     groups = [path.name for path in CONF.iterdir() if path.is_dir()]
     chosen = [o for o in overrides if o.partition("=")[0] in set(groups) - {unknown}]
     try:
-        keys = [*flattened(compose(config_name, chosen)), *groups]
-    except InputError:
-        keys = groups
-    group = unknown.partition(".")[0]
-    return [key for key in keys if key.startswith(f"{group}.")] or sorted(
-        {key.partition(".")[0] if "." not in unknown else key for key in keys}
-    )
+        config = _composed(name, chosen, folder)
+    except (HydraException, OmegaConfBaseException):
+        return "--cfg job lists the settings."
+    group, _, rest = unknown.partition(".")
+    if group in ("scaling", "phases", "head") and "model" in config and not config.get(group):
+        return (
+            f"model={config['model'].get('name')} brings no {group}. Leave the setting out, or "
+            "choose a model that does."
+        )
+    if group == "phases" and "." not in rest and config.get(group):
+        return suggest(unknown, [f"phases.{phase}" for phase in config[group]])
+    keys, names = flattened(config), sorted({*config, *groups})
+    if beside := [key for key in keys if key.startswith(f"{group}.")]:
+        return suggest(unknown, beside)
+    # The group is misspelt, or was left out.
+    longer = [key for key in keys if key.endswith(f".{unknown}")]
+    if near := longer or difflib.get_close_matches(unknown, keys if rest else names, n=1):
+        return f"Did you mean {' or '.join(near)}?"
+    return suggest(group, names)
 
 
 def _first_line(error: Exception) -> str:

@@ -15,8 +15,9 @@ _USUAL = ("sources.npz", "metrics.json", "config.yaml", "report.html", "trials.c
 
 def check_out(out: Path, names: Iterable[str] = _USUAL) -> None:
     """Refuse a folder that cannot be written, or whose own files would be overwritten."""
-    nearest = next(path for path in (out, *out.parents) if path.exists())
+    nearest = out
     try:
+        nearest = next(path for path in (out, *out.parents) if path.exists() or path.is_symlink())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(
@@ -24,10 +25,13 @@ def check_out(out: Path, names: Iterable[str] = _USUAL) -> None:
         ) from None
     earlier = _earlier(out)
     for name in names:
-        if (out / name).exists() and name not in earlier:
-            raise InputError(
-                f"out={out} holds a {name} that no run put there. Choose another folder."
-            )
+        # A file that stands where a folder is needed is as much in the way.
+        in_the_way = [part.as_posix() for part in Path(name).parents if (out / part).is_file()]
+        for found in in_the_way or [name] * (out / name).exists():
+            if found not in earlier:
+                raise InputError(
+                    f"out={out} holds a {found} that no run put there. Choose another folder."
+                )
 
 
 def publish(result: Path, out: Path) -> None:
@@ -46,13 +50,19 @@ def publish(result: Path, out: Path) -> None:
                 staged.rename(out)
                 return
             # A folder counts as a result while it has sources.npz: out first, in last.
-            if earlier := _earlier(out):
+            if _earlier(out):
                 notice(f"The earlier result in {out} is replaced.")
-            for name in sorted(earlier, key=lambda name: name != "sources.npz"):
-                (out / name).unlink()
+            withdraw(out)
             for name in [_MANIFEST, *sorted(names, key=lambda name: name == "sources.npz")]:
                 (out / name).parent.mkdir(parents=True, exist_ok=True)
                 (staged / name).replace(out / name)
+
+
+def withdraw(out: Path) -> None:
+    """Remove the files of an earlier result from ``out``, and no others."""
+    with undisturbed():
+        for name in sorted(_earlier(out), key=lambda name: name != "sources.npz"):
+            (out / name).unlink()
 
 
 def _earlier(out: Path) -> set[str]:

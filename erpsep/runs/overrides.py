@@ -37,7 +37,7 @@ def quoted(override: str, multirun: bool = False) -> str:
     if is_path(name) or name in _TEXTS:
         # In a multirun a comma separates jobs, unless it is part of a path that exists.
         choices = _split(value) if multirun and not _exists(value) else [value]
-        return f"{key}={','.join(_quoted(c, key in _INTERPOLATED) for c in choices)}"
+        return f"{key}={','.join(quoted_text(c, key in _INTERPOLATED) for c in choices)}"
     return override
 
 
@@ -51,10 +51,11 @@ def _exists(text: str) -> bool:
 def _quoted_list(text: str) -> str:
     text = text.strip()
     items = _split(text[1:-1]) if text.startswith("[") and text.endswith("]") else [text]
-    return f"[{','.join(_quoted(item.strip()) for item in items if item.strip())}]"
+    return f"[{','.join(quoted_text(item.strip()) for item in items if item.strip())}]"
 
 
-def _quoted(text: str, interpolated: bool = False) -> str:
+def quoted_text(text: str, interpolated: bool = False) -> str:
+    """``text`` as one string of Hydra's grammar. Quotes that it already has are kept."""
     if (
         len(text) > 1
         and text[0] == text[-1] in "'\""

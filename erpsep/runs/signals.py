@@ -7,11 +7,18 @@ from contextlib import AbstractContextManager, contextmanager
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM arrived."""
+    """SIGTERM or SIGHUP arrived. The argument is its number."""
 
 
-def _terminate(*_: object) -> None:
-    raise Terminated
+def _terminate(number: int, _: object) -> None:
+    raise Terminated(number)
+
+
+def _ending() -> list[signal.Signals]:
+    """SIGTERM, and the SIGHUP of a closed terminal, unless this is Windows or under nohup."""
+    hangup = getattr(signal, "SIGHUP", None)
+    heeded = hangup and signal.getsignal(hangup) != signal.SIG_IGN
+    return [signal.SIGTERM, hangup] if hangup and heeded else [signal.SIGTERM]
 
 
 @contextmanager
@@ -27,15 +34,15 @@ def _handled(numbers: list[signal.Signals], handler: Callable[..., None]) -> Ite
 
 
 def stoppable() -> AbstractContextManager[None]:
-    """Raise ``Terminated`` on SIGTERM."""
-    return _handled([signal.SIGTERM], _terminate)
+    """Raise ``Terminated`` on SIGTERM or SIGHUP."""
+    return _handled(_ending(), _terminate)
 
 
 @contextmanager
 def undisturbed() -> Iterator[None]:
     """Hold back Ctrl-C and SIGTERM until the end of a short step that must not stop halfway."""
     held: list[int] = []
-    with _handled([signal.SIGINT, signal.SIGTERM], lambda number, _: held.append(number)):
+    with _handled([signal.SIGINT, *_ending()], lambda number, _: held.append(number)):
         yield
     if held:
         signal.raise_signal(held[0])

@@ -1,6 +1,7 @@
 """Runs in MLflow: logging that never costs a result, and finding runs again."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -27,6 +28,8 @@ from erpsep.runs.signals import undisturbed
 _MULTIRUN_TAG = "erpsep.multirun"
 _PARENT_TAG = "mlflow.parentRunId"
 _CURVE_POINTS = 200
+#: Seconds between the points that are logged while a fit runs. Each takes some 10 ms.
+_LIVE_PAUSE = 2.0
 
 
 class Store:
@@ -97,6 +100,12 @@ class Store:
             and run.info.status == "FINISHED"
         ]
 
+    def kill_multirun(self, multirun: str) -> None:
+        """Mark as KILLED the runs that the jobs of this multirun left open."""
+        wanted = f"tags.`{_MULTIRUN_TAG}` = '{multirun}' AND attributes.status = 'RUNNING'"
+        for run in self.client.search_runs([self.experiment_id], wanted):
+            self.client.set_terminated(run.info.run_id, "KILLED")
+
     def _runs(self) -> list[Any]:
         """The runs of every experiment, newest first."""
         experiments = [found.experiment_id for found in self.client.search_experiments()]
@@ -115,6 +124,8 @@ class Run:
     def __init__(self, opened: Store, name: str) -> None:
         self._store, self._client, self.name = opened, opened.client, name
         self.id, self.tracked, self._artifacts = uuid.uuid4().hex, True, ""
+        self._live: set[tuple[str, int]] = set()
+        self._live_at = -math.inf
 
     def start(self, tags: Mapping[str, str]) -> None:
         def create() -> None:
@@ -157,15 +168,18 @@ class Run:
 
     def curves(self, curves: Mapping[str, Floats]) -> None:
         """Log each as ``loss/<name>``, thinned to keep logging quick."""
-        self._log_metrics(
-            [
-                (f"loss/{name}", curve[step], step)
-                for name, curve in curves.items()
-                for step in np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS)).astype(
-                    int
-                )
-            ]
-        )
+        points = []
+        for name, curve in curves.items():
+            steps = np.linspace(0, len(curve) - 1, min(len(curve), _CURVE_POINTS), dtype=int)
+            points += [(f"loss/{name}", curve[n], n) for n in steps if (name, n) not in self._live]
+        self._log_metrics(points)
+
+    def loss(self, name: str, step: int, value: float) -> None:
+        """Log a point of a curve that is still growing, unless one has only just been logged."""
+        if time.monotonic() - self._live_at >= _LIVE_PAUSE:
+            self._log_metrics([(f"loss/{name}", value, step)])
+            self._live.add((name, step))
+            self._live_at = time.monotonic()
 
     def data(self, name: str, erps: ERPs) -> None:
         """Record which data the run used."""

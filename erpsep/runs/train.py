@@ -13,10 +13,11 @@ from erpsep.runs import console
 from erpsep.runs.configs import Config, as_yaml
 from erpsep.runs.launch import launch
 from erpsep.runs.outfolder import check_out, publish
-from erpsep.runs.versions import versions
+from erpsep.runs.versions import as_tags, versions
 
 if TYPE_CHECKING:
     from erpsep.analysis.study import Result, Scores
+    from erpsep.rnn.phases import Progress
     from erpsep.runs.job import Job
     from erpsep.runs.tracking import Run, Store
 
@@ -41,14 +42,12 @@ def train(config: Config, parent: "Run | str | None" = None) -> str:
         erps, truth = job.load()
 
         from erpsep.analysis.study import Result
-        from erpsep.report.run import check_channels
         from erpsep.runs.tracking import Store
 
-        check_channels(job.channels, erps.channels)
-        job.scores.check(erps)
+        job.check(erps)
         store, made_by = Store(), versions()
         name = job.name or f"{job.label}-{uuid.uuid4().hex[:4]}"
-        tags = {f"version.{key}": value for key, value in made_by.items()}
+        tags = as_tags(made_by)
         with store.run(name, parent, tags) as run, tempfile.TemporaryDirectory() as scratch:
             console.say(f"Run {name} on {repr(erps).strip('<>').removeprefix('ERPs | ')}")
             run.params(job.config)
@@ -86,7 +85,13 @@ def _fit_and_score(job: "Job", result: "Result", store: "Store", run: "Run") -> 
             member.curves(curves)
 
     def fit(model: Any, erps: Any, own: bool = False) -> Any:
-        with console.progress_bar("fitting" if own else "validating") as monitor:
+        with console.progress_bar("fitting" if own else "validating") as draw:
+
+            def monitor(now: "Progress") -> None:
+                draw(now)
+                if own and now.phase in (job.config.get("phases") or ()):
+                    run.loss(now.phase, now.iteration - 1, now.loss)
+
             if job.ensemble.wanted:
                 return fit_ensemble(model, erps, job.ensemble, log_member if own else None, monitor)
             return model.fit(erps, monitor=monitor)

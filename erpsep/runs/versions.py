@@ -1,10 +1,11 @@
 """Which code and libraries made a result."""
 
 import hashlib
+import json
 import platform
 import subprocess
 from contextlib import suppress
-from importlib.metadata import version
+from importlib.metadata import distribution, version
 from pathlib import Path
 
 _LIBRARIES = (
@@ -22,7 +23,7 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
-    """Version numbers, a digest of erpsep's own source, and its commit if it is a checkout."""
+    """Version numbers, a digest of erpsep's own source, and its commit if it came from git."""
     package = Path(__file__).resolve().parents[1]
     source = hashlib.blake2b(digest_size=8)
     for file in sorted(package.rglob("*.py")):
@@ -35,4 +36,12 @@ def versions() -> dict[str, str]:
             found["commit"] = subprocess.check_output(
                 command, text=True, stderr=subprocess.DEVNULL
             ).strip()
+    else:  # pip notes what it installed from a git URL
+        origin = json.loads(distribution("erpsep").read_text("direct_url.json") or "{}")
+        if "vcs_info" in origin:
+            found["commit"] = origin["vcs_info"]["commit_id"]
     return found
+
+
+def as_tags(made_by: dict[str, str]) -> dict[str, str]:
+    return {f"version.{key}": value for key, value in made_by.items()}

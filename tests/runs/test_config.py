@@ -3,13 +3,13 @@ import warnings
 
 import pytest
 
-from erpsep import Notice
+from erpsep import InputError, Notice
 from erpsep.cli import main
 from erpsep.runs.configs import as_yaml
 from erpsep.runs.job import Job
-from erpsep.runs.launch import CONF, compose
+from erpsep.runs.launch import CONF, compose, launch
 from erpsep.runs.overrides import quoted
-from erpsep.runs.secrets import redact
+from erpsep.runs.secrets import redact, without_password_of
 
 OPTIONS = [
     (file.parent.name, file.stem)
@@ -26,6 +26,8 @@ def job(*overrides):
 @pytest.mark.parametrize(("group", "option"), OPTIONS)
 def test_every_option_composes_and_is_valid(group, option):
     model = ["model=inverse_rnn"] if group == "head" else []
+    if option == "none" and group != "preprocess":
+        model = ["model=temporal_pca"]
     with warnings.catch_warnings():
         warnings.simplefilter("error", Notice)  # no option brings a group that goes unused
         config = job(*model, f"{group}={option}", *NEEDS.get((group, option), [])).config
@@ -69,6 +71,21 @@ def test_the_command_line_wins_over_an_experiment_and_a_model():
         (["-m", "model.hidden=8,wide"], "model.hidden='wide' is not valid"),
         (["--from", "nowhere"], "nowhere does not exist"),
         (["seed"], "Write key=value"),
+        (["head.spacing=oct4"], "model=bss_rnn brings no head"),
+        (["model=ica", "phases.fit.l1=0"], "model=ica brings no phases"),
+        (["hidden=3"], "Did you mean model.hidden?"),
+        (["phases.fitt.l1=0"], "Did you mean phases.fit?"),
+        (["phases.fit.iteratons=3"], "Did you mean phases.fit.iterations?"),
+        (["-m", "seed=0,1", "phases.fitt.l1=0"], "Did you mean phases.fit?"),
+        (["scaling=none"], "cannot do without scaling"),
+        (["~phases.fit", "~phases.sparse"], "cannot do without phases"),
+        (["experiment=null"], "takes an option's name"),
+        (["seed=${oc.env:ERPSEP_UNSET}"], "ERPSEP_UNSET"),
+        (["-m", "seed=range(0)"], "gives no job"),
+        (["-m", "model=glob(*pca)", "model.factors=0"], "model.factors=0 is not valid"),
+        (["--info", "nonsense"], "invalid choice"),
+        (["--from", ".", "model=ica"], "--from holds every setting"),
+        ([f"out={'a' * 300}"], "cannot be written"),
     ],
 )
 def test_a_mistake_gets_one_line_before_any_work(args, message, tmp_path, monkeypatch, capsys):
@@ -77,6 +94,48 @@ def test_a_mistake_gets_one_line_before_any_work(args, message, tmp_path, monkey
     assert message in (said := capsys.readouterr().err)
     assert said.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+def configs_of(*args):
+    found = []
+    assert launch("train", args, found.append, Job.of) == 0
+    return found
+
+
+def test_a_phase_takes_a_setting_that_its_file_leaves_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (config,) = configs_of("phases.sparse.source_bias=true")
+    assert [phase.source_bias for phase in Job.of(config).model.phases] == [False, True]
+    configs = configs_of("-m", "phases.fit={iterations:7}", "phases.fit.source_bias=true,false")
+    firsts = [Job.of(config).model.phases[0] for config in configs]
+    assert [(p.iterations, p.source_bias) for p in firsts] == [(7, True), (7, False)]
+
+
+def test_a_multirun_starts_from_a_stored_config_or_the_users_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (own := tmp_path / "Zoë's conf").mkdir()
+    (own / "best.yaml").write_text(as_yaml(job("model=ica", "model.components=7").config))
+    (own / "mine.yaml").write_text("defaults: [train, {override model: ica}, _self_]\nseed: 9")
+    found = configs_of("--from", str(own), "-m", "seed=4,5")
+    assert [(c["seed"], c["model"]["components"]) for c in found] == [(4, 7), (5, 7)]
+    found = configs_of("-cd", str(own), "-cn", "mine", "-m", "model.components=2,3")
+    assert [(c["seed"], c["model"]["components"]) for c in found] == [(9, 2), (9, 3)]
+    assert len(configs_of("-cd", str(own), "-m", "seed=0,1")) == 2
+
+
+def test_a_failed_multirun_ends_with_the_job_and_its_reason(tmp_path, monkeypatch, capsys):
+    def task(config):
+        if config["seed"] == 1:
+            raise InputError("Not this one.")
+
+    monkeypatch.chdir(tmp_path)
+    assert launch("train", ["-m", "seed=0,1,2"], task, Job.of) == 2
+    said = capsys.readouterr()
+    assert "Job 2: seed=2" in said.out
+    assert said.err.splitlines() == [
+        "Error: Not this one.",
+        "Error: Not every job succeeded. The first was job 1: Not this one.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -103,4 +162,6 @@ def test_labels_stay_text_and_paths_become_absolute(tmp_path, monkeypatch):
 def test_passwords_are_hidden():
     assert redact("at postgresql://me:p@ss/w@db/x now") == "at postgresql://me:***@db/x now"
     assert redact("http://127.0.0.1:5000/a") == "http://127.0.0.1:5000/a"
+    assert redact("host=db password=hunter2") == "host=db password=***"
+    assert without_password_of("x://me:hun@t%r@db/x", "no host 't%r@db'") == "no host '***@db'"
     assert "hunter2" not in as_yaml({"a": {"b": ["https://h/db?password=hunter2"]}})

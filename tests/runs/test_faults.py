@@ -1,5 +1,6 @@
 """Real processes, real signals, a real server and a real wheel."""
 
+import json
 import os
 import re
 import signal
@@ -16,6 +17,7 @@ from sweeping import mlflow_runs, started, wait_for
 import erpsep
 
 pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[2]
 SMALL = ["dataset.subjects=[8,8]", "dataset.sources=3", "dataset.noise=0.3"]
 QUICK = [*SMALL, "model=temporal_pca", "model.rotation=promax"]
 
@@ -28,18 +30,37 @@ def statuses(folder):
     return sorted(run.info.status for run in mlflow_runs(f"sqlite:///{folder}/mlruns/mlflow.db"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_marks_the_run_killed_and_leaves_no_result(tmp_path, number):
     with started(
         tmp_path, *SMALL, "phases.fit.iterations=9999999", "out=o", command="train"
     ) as run:
         wait_for(lambda: "fitting: fit" in log(tmp_path))
+        uri = f"sqlite:///{tmp_path}/mlruns/mlflow.db"
+        wait_for(lambda: "loss/fit" in mlflow_runs(uri)[0].data.metrics)  # while it runs
         run.send_signal(number)
         assert run.wait(60) == 128 + number
     assert statuses(tmp_path) == ["KILLED"]
     assert not (tmp_path / "o").exists()
     assert not list(tmp_path.rglob("*.npz"))
     assert "Traceback" not in log(tmp_path)
+
+
+def test_a_signal_marks_the_runs_of_a_launcher_killed(tmp_path):
+    jobs = ["-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "seed=0,1"]
+    with started(tmp_path, *jobs, *SMALL, "phases.fit.iterations=9999999", command="train") as run:
+        wait_for(lambda: log(tmp_path).count("Run bss_rnn") == 2)
+        run.terminate()
+        assert run.wait(120) == 143
+    assert statuses(tmp_path) == ["KILLED"] * 2
+
+
+def test_a_run_outlives_the_reader_of_its_output(tmp_path):
+    command = [sys.executable, "-m", "erpsep", "train", *QUICK, "out=o"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as run:
+        run.stdout.close()
+        assert run.wait(300) == 0
+    assert erpsep.load(tmp_path / "o").metrics["r"] > 0.9
 
 
 def test_four_runs_share_a_new_store_and_the_ui_serves_it(tmp_path):
@@ -79,15 +100,23 @@ def test_one_failed_job_does_not_end_the_others(tmp_path, launcher):
         assert run.wait(600) == 2, log(tmp_path)
     assert statuses(tmp_path) == ["FAILED", "FINISHED"]
     assert [path.name for path in (tmp_path / "o").iterdir()] == ["1"]
+    assert "Error executing job" not in log(tmp_path)
 
 
-def test_a_wheel_trains_in_an_empty_folder(tmp_path):
-    pip = [sys.executable, "-m", "pip", "--quiet"]
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_package_trains_in_an_empty_folder(tmp_path, origin):
+    pip, commit = [sys.executable, "-m", "pip", "--quiet"], None
+    if origin == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
+        (source,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists():
+        commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=ROOT, text=True).strip()
+        source = f"git+{ROOT.as_uri()}@{commit}"
+    else:
+        pytest.skip("this is no git checkout")
     subprocess.run(
-        [*pip, "wheel", "--no-deps", "-w", tmp_path, Path(__file__).parents[2]], check=True
+        [*pip, "install", "--no-deps", "--target", tmp_path / "site", source], check=True
     )
-    (wheel,) = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
     (work := tmp_path / "work").mkdir()
     options = {
         "cwd": work,
@@ -102,3 +131,4 @@ def test_a_wheel_trains_in_an_empty_folder(tmp_path):
         [tmp_path / "site" / "bin" / "erpsep", "train", *QUICK, "out=o"], check=True, **options
     )
     assert erpsep.load(work / "o").metrics["r"] > 0.9
+    assert json.loads((work / "o" / "run.json").read_text())["versions"].get("commit") == commit

@@ -50,7 +50,9 @@ def test_mlflow_has_the_whole_run_even_after_a_move(project, tmp_path, monkeypat
     assert stored.metrics.items() <= run.data.metrics.items()
     assert run.inputs.dataset_inputs[0].dataset.digest == stored.digest
     assert run.data.tags["version.numpy"] == np.__version__
-    assert len(client.get_metric_history(run.info.run_id, "loss/sparse")) == 150
+    for phase, curve in stored.model.fit_.curves.items():  # logged live or after, but once
+        history = client.get_metric_history(run.info.run_id, f"loss/{phase}")
+        assert sorted((point.step, point.value) for point in history) == list(enumerate(curve))
     assert "report.html" in [file.path for file in client.list_artifacts(run.info.run_id)]
 
     client.delete_experiment(store.experiment_id)
@@ -92,6 +94,10 @@ def test_out_replaces_an_earlier_result_and_nothing_else(tmp_path):
     publish(folder("new", "sources.npz"), out)
     with pytest.raises(erpsep.InputError, match=r"notes\.txt that no run put there"):
         publish(folder("clash", "sources.npz", "notes.txt"), out)
+    (folder("nested", "sources.npz") / "notes.txt").mkdir()
+    (tmp_path / "nested" / "notes.txt" / "table.csv").touch()
+    with pytest.raises(erpsep.InputError, match=r"notes\.txt that no run put there"):
+        publish(tmp_path / "nested", out)
     assert {f.name: f.read_text() for f in out.glob("[!.]*")} == {
         "notes.txt": "out",
         "sources.npz": "new",

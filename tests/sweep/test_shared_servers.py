@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,7 @@ PASSWORD = "pa55-of-the-test"
 
 @pytest.fixture
 def postgres():
+    """Its URL, and a function that stops it."""
     programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if not programs:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
@@ -32,8 +34,9 @@ def postgres():
 
         run("initdb", "-U", "tester", "-A", "scram-sha-256", "--pwfile", "password", "--no-sync")
         run("pg_ctl", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start")
-        yield f"postgresql://tester:{PASSWORD}@127.0.0.1:{port}/postgres"
-        run("pg_ctl", "-m", "immediate", "stop")
+        with ExitStack() as running:
+            running.callback(run, "pg_ctl", "-m", "immediate", "stop")
+            yield f"postgresql://tester:{PASSWORD}@127.0.0.1:{port}/postgres", running.close
 
 
 @pytest.fixture
@@ -42,14 +45,29 @@ def tracking_server(tmp_path):
         yield uri
 
 
+def test_a_database_that_goes_away_gets_one_message(tmp_path, postgres):
+    url, stop = postgres
+    with started(tmp_path, *RNN, "trials=99", ERPSEP_STORAGE=url) as process:
+        wait_for(lambda: "trials are done" in (tmp_path / "log.txt").read_text())
+        mid_trial(open_study(url.replace("://", "+psycopg://")))
+        stop()
+        status = process.wait(120)
+    said = (tmp_path / "log.txt").read_text()
+    assert (status, "Traceback" in said, PASSWORD in said) == (2, False, False), said
+    assert "the same command resumes" in said
+    assert "RUNNING" not in {
+        run.info.status for run in mlflow_runs(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    }
+
+
 def test_a_killed_workers_trial_is_retried_by_the_other(tmp_path, postgres, tracking_server):
     command, shared = (
-        [*RNN, "trials=8", f"storage={postgres}", "out=found"],
+        [*RNN, "trials=8", f"storage={postgres[0]}", "out=found"],
         {"MLFLOW_TRACKING_URI": tracking_server},
     )
     with started(tmp_path / "a", *command, **shared) as first:
         wait_for(lambda: "trials are done" in (tmp_path / "a" / "log.txt").read_text())
-        study = open_study(postgres.replace("://", "+psycopg://"))
+        study = open_study(postgres[0].replace("://", "+psycopg://"))
         mid_trial(study)
         first.children()[0].suspend()  # holds its trial open, while the other worker joins
         with started(tmp_path / "b", *command, **shared) as second:

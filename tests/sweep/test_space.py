@@ -6,6 +6,7 @@ from optuna.trial import create_trial
 
 from erpsep.cli import main
 from erpsep.runs.launch import CONF, compose
+from erpsep.runs.sweep import supervisor
 from erpsep.runs.sweep.outcome import choose
 from erpsep.runs.sweep.plan import Plan
 from erpsep.runs.sweep.proposals import SameStepPruner, propose
@@ -15,19 +16,90 @@ def plan(*overrides):
     return Plan.of(compose("sweep", overrides))
 
 
+def plans(monkeypatch, *args):
+    """What the command would sweep, job by job."""
+    found = []
+    monkeypatch.setattr(supervisor, "sweep", lambda config: found.append(Plan.of(config)))
+    assert main(["sweep", *args]) == 0
+    return found
+
+
 def options(group):
     return sorted(path.stem for path in (CONF / group).glob("*.yaml") if path.stem != "none")
 
 
 @pytest.mark.parametrize("search", options("search"))
-def test_every_space_fits_its_model(search):
-    assert plan(f"search={search}").job.config["model"]["name"] == search
+def test_every_space_fits_its_model(search, monkeypatch):
+    (found,) = plans(monkeypatch, f"search={search}")
+    assert found.job.config["model"]["name"] == search
+    assert found.space.distributions == plan(f"model={search}").space.distributions
+
+
+@pytest.mark.parametrize("experiment", options("experiment"))
+def test_an_experiment_is_swept_with_its_own_model(experiment):
+    chosen = f"experiment={experiment}"
+    assert plan(chosen).job.config["model"] == compose("train", [chosen])["model"]
+
+
+def test_workers_of_a_multirun_get_the_typed_space_and_one_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    jobs = plans(monkeypatch, "-m", "worker=0,1", "search.model.hidden={low:4,high:9}", "out=o")
+    assert [(job.space.distributions["model.hidden"], job.job.out) for job in jobs] == [
+        (optuna.distributions.IntDistribution(4, 9, log=False), tmp_path / "o")
+    ] * 2
+    jobs = plans(monkeypatch, "-m", "model=ica,temporal_pca", "out=o")
+    assert [job.job.out.name for job in jobs] == ["0", "1"]
+    assert "model.factors" in jobs[1].space.distributions
+
+
+def test_the_narrower_of_two_overlapping_keys_wins():
+    space = plan(
+        "+search.phases.sparse.l1=[0.5]",
+        "+search.phases.all.l1=[0.25]",
+        "+search.phases.last.source_bias=[true]",
+    ).space
+    assert "phases.last.l1" not in space.distributions
+    fit, sparse = space.config(next(space.grid()))["phases"].values()
+    assert (fit["l1"], sparse["l1"], sparse["source_bias"]) == (0.25, 0.5, True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "direction"),
+    [("r/error", "maximize"), ("snr_db/error", "maximize"), ("source_01/mse/r", "minimize")],
+)
+def test_a_conditions_name_does_not_turn_the_objective_round(objective, direction):
+    assert plan(f"objective={objective}").direction == direction
+
+
+@pytest.mark.parametrize(
+    ("change", "differs"),
+    [
+        ("+phases.polish={iterations:5}", True),
+        ("~phases.sparse", True),
+        ("+phases.fit.source_bias=true", True),
+        ("+phases.fit.source_bias=false", False),
+        ("sampler=random", False),
+    ],
+)
+def test_a_study_is_known_by_all_that_its_trials_depend_on(change, differs):
+    first, second = plan().identity("data"), plan(change).identity("data")
+    assert any(first[key] != second[key] for key in first.keys() & second.keys()) == differs
+
+
+@pytest.mark.parametrize("key", ["head.path", "dataset.noise_cov"])
+def test_a_study_knows_a_file_by_its_content_not_its_place(key, tmp_path):
+    def identity(name, content):
+        (tmp_path / name).write_text(content)
+        base = ["model=eloreta", "head=file", "head.path=h", "dataset=files", "dataset.path=d"]
+        return plan(*base, f"{key}='{tmp_path / name}'").identity("data")
+
+    assert identity("a", "same") == identity("b", "same") != identity("a", "other")
 
 
 @pytest.mark.parametrize("phases", options("phases"))
 @pytest.mark.parametrize("search", ["bss_rnn", "inverse_rnn"])
 def test_rnn_spaces_reach_the_phases_of_every_option(search, phases):
-    space = plan(f"search={search}", f"phases={phases}").space
+    space = plan(f"model={search}", f"phases={phases}").space
     config = space.config({"phases.all.learning_rate": 0.0042, "phases.last.l1": 0.0017})
     *earlier, last = config["phases"].values()
     assert {phase["learning_rate"] for phase in (*earlier, last)} == {0.0042}
@@ -44,6 +116,12 @@ def test_rnn_spaces_reach_the_phases_of_every_option(search, phases):
         ("+search.model.anchor={low:0.0,high:1.0,log:true}", "empty range"),
         ("search.model.hidden.low=-4", "empty range"),
         ("+search.model.variation={low:0.0,high:2.0}", "model.variation=2.0 is not valid"),
+        ("search.model.depth={low:1.0,high:3.0}", "should be a valid integer"),
+        ("search.model.depth=[{a:1}]", "should be a valid integer"),
+        ("model.hidden=8", "add search.model.hidden=null"),
+        ("phases.fit.learning_rate=0.1", "add search.phases.all.learning_rate=null"),
+        ("channels=Zz", "'Zz', which is not there"),
+        ("--from", "is for erpsep train"),
         ("trials=0", "trials=0 is not valid"),
         ("objective=beauty", "direction=minimize"),
         ("dataset.subjects=[1,1]", "Give more subjects"),

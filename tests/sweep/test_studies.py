@@ -8,6 +8,7 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
+from mlflow import MlflowClient
 from sweeping import PCA, RNN, mid_trial, mlflow_runs, open_study, started, sweep, wait_for
 
 import erpsep
@@ -53,6 +54,15 @@ def test_a_study_finds_the_best_and_hands_it_back(tmp_path, monkeypatch):
     again, refit = (erpsep.load(tmp_path / name).sources for name in ("again", "found/best"))
     np.testing.assert_allclose(again.waveforms, refit.waveforms, atol=1e-12)
 
+    assert parent.data.params["objective"] == "held_out_error"
+    assert parent.data.tags["data.digest"] == erps.digest()
+
+    (refit_run,) = [run for run in runs if "-best-" in run.info.run_name]
+    MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db").delete_run(refit_run.info.run_id)
+    sweep(tmp_path, *PCA, "trials=12", "out=copy")
+    copied = erpsep.load(tmp_path / "copy" / "best").sources
+    np.testing.assert_allclose(copied.waveforms, refit.waveforms, atol=1e-12)
+
     for change, named in (
         ("dataset.seed=1", "data"),
         ("search.model.factors.high=9", "search space"),
@@ -85,9 +95,12 @@ def test_a_study_survives_ctrl_c_a_kill_and_a_dead_worker(tmp_path):
     with started(tmp_path, *command) as process:
         mid_trial(study, len(kept) + 2)
         process.children()[0].kill()
+        wait_for(lambda: [t.state.name for t in study.trials].count("FAIL") == 3)
+        mid_trial(study, len(kept) + 3)
+        process.children()[0].terminate()
         assert process.wait(600) == 0
     table = pd.read_csv(tmp_path / "found" / "trials.csv").set_index("number")
-    assert table.state.value_counts().to_dict() == {"COMPLETE": 6, "FAIL": 3}
+    assert table.state.value_counts().to_dict() == {"COMPLETE": 6, "FAIL": 4}
     assert table.held_out_error[list(kept)].tolist() == pytest.approx(list(kept.values()))
     rates = table.groupby("state")["phases.all.learning_rate"]
     assert rates.nunique()["COMPLETE"] == 6

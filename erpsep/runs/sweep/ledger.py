@@ -6,16 +6,20 @@ from contextlib import contextmanager
 from urllib.parse import quote
 
 import optuna
+from optuna.exceptions import StorageInternalError
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from erpsep.erps import ERPs
 from erpsep.errors import FitError, InputError
 from erpsep.runs import store
-from erpsep.runs.secrets import redact
+from erpsep.runs.configs import flattened
+from erpsep.runs.secrets import redact, without_password_of
 from erpsep.runs.sweep.locks import FileLocks, PostgresLocks
 from erpsep.runs.sweep.plan import Plan
 from erpsep.runs.sweep.proposals import SameStepPruner, propose
 from erpsep.runs.tracking import Run, Store
+from erpsep.runs.versions import as_tags, versions
 
 COUNTED = (TrialState.COMPLETE, TrialState.PRUNED)
 TRIAL_TAG = "erpsep.trial"
@@ -30,6 +34,25 @@ def failure(trial: FrozenTrial) -> str:
     return str(
         trial.user_attrs.get("error", "Its worker was killed." * (trial.state == TrialState.FAIL))
     )
+
+
+def _reason(error: Exception, url: str | None) -> str:
+    return " ".join(without_password_of(url or "", str(error)).split())[:200]
+
+
+@contextmanager
+def storage_faults_explained(url: str | None) -> Iterator[None]:
+    """A database that goes away in mid-study is no bug of ours."""
+    try:
+        yield
+    except Exception as error:
+        library = type(error).__module__.partition(".")[0]  # psycopg is an extra, so not imported
+        if library not in ("psycopg", "sqlalchemy") and not isinstance(error, StorageInternalError):
+            raise
+        raise InputError(
+            f"The study's storage failed ({_reason(error, url)}). Once it is back, the same "
+            "command resumes the study."
+        ) from None
 
 
 class Ledger:
@@ -71,10 +94,9 @@ class Ledger:
                 "PostgreSQL needs its driver. Install erpsep's postgres extra."
             ) from None
         except Exception as error:  # the driver's, SQLAlchemy's or Optuna's own
-            reason = " ".join(redact(str(error)).split())[:200]
             raise InputError(
                 f"The study's storage {redact(given or str(store.root()))} cannot be opened "
-                f"({reason}). Check that it is there and that it accepts this user."
+                f"({_reason(error, given)}). Check that it is there and that it accepts this user."
             ) from None
 
     @property
@@ -85,23 +107,22 @@ class Ledger:
         return self.study.get_trials(deepcopy=False, states=states or None)
 
     @contextmanager
-    def joined(self, digest: str) -> Iterator[Run]:
+    def joined(self, erps: ERPs) -> Iterator[Run]:
         """Start the study, or join it if it is the same one. Yields its MLflow run."""
-        identity, parent = self.plan.identity(digest), Run(self.store, self.plan.name)
+        identity, parent = self.plan.identity(erps.digest()), Run(self.store, self.plan.name)
         with self.locks.hold("study"):
             known = self.study.user_attrs
             if "identity" in known:
                 # Settings that only one of two versions of erpsep has are no difference.
-                for key in identity.keys() & known["identity"].keys():
-                    if identity[key] != known["identity"][key]:
+                for key, value in identity.items():
+                    if value != known["identity"].get(key, value):
                         raise InputError(
                             f"Study {self.plan.name!r} was started with another {key}, so its "
                             "trials would not compare. Restore that, or name a new study=."
                         )
                 parent.resume(self.parent_id)
             else:
-                parent.start({"erpsep.study": self.plan.name})
-                parent.params(self.plan.job.config | {"search": self.plan.settings.search})
+                self._start(parent, erps)
                 self.study.set_user_attr("mlflow_run", parent.id)
                 self.study.set_user_attr("identity", identity)
         status = "FAILED"
@@ -112,11 +133,26 @@ class Ledger:
             status = "KILLED"
             raise
         finally:
-            with self.locks.hold("study"):
-                self._bury()
-                self._close_runs()
-                if not self.trials(TrialState.RUNNING):  # else a worker elsewhere goes on
+            others = False
+            try:
+                with self.locks.hold("study"):
+                    self._bury()
+                    self._close_runs()
+                    others = bool(self.trials(TrialState.RUNNING))  # a worker elsewhere goes on
+            finally:
+                if not others:
                     parent.end(status)
+
+    def _start(self, parent: Run, erps: ERPs) -> None:
+        plan = self.plan
+        parent.start({"erpsep.study": plan.name} | as_tags(versions()))
+        if not parent.tracked:
+            raise InputError("The study's MLflow run cannot be started. Check the store.")
+        # Only what a resumed study cannot change, and not the values that the search overrules.
+        fixed = {k: v for k, v in flattened(plan.job.config).items() if k not in plan.space.varied}
+        own = ("search", "objective", "pareto", "folds")
+        parent.params(fixed | {key: getattr(plan.settings, key) for key in own})
+        parent.data(plan.job.config["dataset"]["name"], erps)
 
     def claim(self, worker: str, since: int) -> optuna.Trial | bool:
         """The next trial; or else True to wait for those still running, False when all is done.

@@ -13,13 +13,15 @@ import pandas as pd
 from optuna.exceptions import ExperimentalWarning
 from optuna.trial import TrialState
 
-from erpsep.errors import FitError, InputError, notice
+from erpsep.errors import FitError, Notice, notice
 from erpsep.report.page import write_csv
 from erpsep.report.sweep import write_sweep_report
 from erpsep.runs import console, store
-from erpsep.runs.configs import as_yaml
-from erpsep.runs.outfolder import publish
+from erpsep.runs.configs import Config, as_yaml
+from erpsep.runs.job import Job
+from erpsep.runs.outfolder import publish, withdraw
 from erpsep.runs.sweep.ledger import COUNTED, Ledger, failure
+from erpsep.runs.sweep.plan import Plan
 from erpsep.runs.tracking import Run
 from erpsep.runs.train import train
 
@@ -37,7 +39,8 @@ def finish(ledger: Ledger, parent: Run) -> None:
         table["pareto_front"] = table.number.isin([t.number for t in ledger.study.best_trials])
     winner = sparsest if settings.pareto else best
     params = ledger.trials()[winner].params
-    config, place = plan.space.config(params), plan.job.out or store.root() / "studies" / plan.slug
+    config = Job.of(plan.space.config(params)).config
+    place = plan.job.out or store.root() / "studies" / plan.slug
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -56,32 +59,48 @@ def finish(ledger: Ledger, parent: Run) -> None:
         )
         parent.folder(folder)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a resumed study is meant to replace its own files
+            if (place / "trials.csv").exists():  # a resumed study is meant to replace its files
+                warnings.simplefilter("ignore", Notice)
             publish(folder, place)
     row = table.loc[winner]
     parent.metrics(
         {settings.objective: row[settings.objective], "n_sources": row.n_sources, "trials": counted}
     )
 
-    refits = ledger.study.user_attrs.get("refits", {})
-    if str(winner) not in refits:
-        console.say(f"Refitting trial {winner} on all the data.")
-        run_id = train(config | {"name": f"{plan.name}-best-{winner}"}, parent)
-        ledger.study.set_user_attr("refits", refits := refits | {str(winner): run_id})
-    with suppress(InputError), warnings.catch_warnings():  # the user may have deleted that run
-        warnings.simplefilter("ignore")
-        publish(ledger.store.find(refits[str(winner)]), place / "best")
+    try:
+        _refit(ledger, parent, winner, config, place / "best")
+    finally:  # the search's own result stands, even if the refit fails
+        _summarize(plan, table, best, sparsest, winner, place)
 
+
+def _summarize(
+    plan: Plan, table: pd.DataFrame, best: int, sparsest: int, winner: int, place: Path
+) -> None:
     states = ", ".join(f"{n} {state.lower()}" for state, n in table.state.value_counts().items())
     console.say(f"\nStudy {plan.name}: {states}.")
-    rows = {"best": best, "sparsest within 1 SE": sparsest}
-    shown = ["number", settings.objective, "n_sources", *plan.space.distributions]
+    rows, objective = {"best": best, "sparsest within 1 SE": sparsest}, plan.settings.objective
+    shown = dict.fromkeys(["number", objective, "n_sources", *plan.space.distributions])
     console.table(
         [["", *rows], *([key, *(table.loc[n, key] for n in rows.values())] for key in shown)]
     )
     command = ["erpsep", "train", "--from", str(place / "best.yaml")]
     typed = subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
     console.say(f"\nReport: {place / 'report.html'}\nRepeat trial {winner}: {typed}")
+
+
+def _refit(ledger: Ledger, parent: Run, winner: int, config: Config, out: Path) -> None:
+    """Put the winner's result on all the data into ``out``: the logged one, or else a new one."""
+    withdraw(out)  # an earlier winner must not stand beside the new best.yaml, come what may
+    refits, logged = ledger.study.user_attrs.get("refits", {}), None
+    if str(winner) in refits:
+        with suppress(Exception):  # that run may be deleted, or its server gone
+            logged = ledger.store.find(refits[str(winner)])
+    if logged and (logged / "sources.npz").is_file():
+        publish(logged, out)
+        return
+    console.say(f"Refitting trial {winner} on all the data.")
+    run_id = train(config | {"name": f"{ledger.plan.name}-best-{winner}", "out": str(out)}, parent)
+    ledger.study.set_user_attr("refits", refits | {str(winner): run_id})
 
 
 def choose(cost: pd.Series, sources: pd.Series, standard_error: pd.Series) -> tuple[int, int]:
@@ -96,6 +115,7 @@ def trial_table(ledger: Ledger) -> pd.DataFrame:
     plan, rows = ledger.plan, {}
     for trial in ledger.trials(*COUNTED, TrialState.FAIL):
         result, nothing = trial.user_attrs.get("result", {}), float("nan")
+        values = plan.space.values(trial.params)
         rows[trial.number] = {
             "number": trial.number,
             "state": trial.state.name,
@@ -103,7 +123,8 @@ def trial_table(ledger: Ledger) -> pd.DataFrame:
             if trial.state == TrialState.COMPLETE
             else nothing,
             **{key: result.get(key, nothing) for key in ("standard_error", "n_sources")},
-            **dict.fromkeys(plan.space.distributions) | plan.space.values(trial.params),
+            **dict.fromkeys(plan.space.distributions),
+            **{key: "null" if value is None else value for key, value in values.items()},
             "fit_seconds": result.get("fit_seconds", nothing),
             "seconds": trial.duration.total_seconds() if trial.duration else nothing,
             "run_id": result.get("run_id", ""),

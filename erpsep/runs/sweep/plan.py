@@ -3,9 +3,11 @@
 import dataclasses
 import hashlib
 import json
+import os
 import re
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from optuna.distributions import distribution_to_json
@@ -20,7 +22,7 @@ from erpsep.settings import Count, Natural, build
 
 HELD_OUT = "held_out_error"
 _LOWER_IS_BETTER = r".*(error|mse|seconds|information|specificity|n_sources).*"
-_HIGHER_IS_BETTER = r"r|r[/_].*|.*_r|recovery|reliability.*|.*snr.*|n_solid_sources"
+_HIGHER_IS_BETTER = r"r|r_.*|.*_r|recovery|reliability.*|.*snr.*|n_solid_sources"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +67,8 @@ class Plan:
                     Job.of(extreme)
                 except InputError as error:
                     raise InputError(f"The search reaches a wrong value. {error}") from None
-        return cls(settings, space, job, settings.study or job.label, _direction(settings))
+        name = settings.study or job.name or job.label
+        return cls(settings, space, job, name, _direction(settings))
 
     @property
     def slug(self) -> str:
@@ -75,23 +78,43 @@ class Plan:
 
     def identity(self, digest: str) -> dict[str, Any]:
         """All that makes trials comparable. Paths may differ from one machine to the next."""
-        config = with_texts(self.job.config, lambda key, text: "" if is_path(key) else text)
-        for key in ("dataset", "out", "name", "figures", "channels"):
+        config = dict(self.job.config)
+        for key in ("out", "name", "figures", "channels"):
             config.pop(key, None)
+        # The rest of the dataset shows in the digest.
+        config["dataset"] = {"noise_cov": config["dataset"].get("noise_cov")}
+        config = with_texts(config, _portable)
+        if phases := getattr(self.job.model, "phases", None):  # with what their files leave out
+            config["phases"] = {phase.name: dataclasses.asdict(phase) for phase in phases}
         space = {key: distribution_to_json(d) for key, d in self.space.distributions.items()}
         goal = {key: getattr(self.settings, key) for key in ("objective", "pareto", "folds")}
-        found = {"data": digest, "search space": space, "direction": self.direction, **goal}
-        found |= {k: v for k, v in flattened(config).items() if k != "ensemble.workers"}
+        found = {"data": digest, "model": config["model"].get("name"), "search space": space}
+        found |= {**goal, "direction": self.direction}
+        found |= {"list of phases": list(config.get("phases") or ())}
+        free = {"ensemble.workers", *self.space.varied}
+        found |= {key: value for key, value in flattened(config).items() if key not in free}
         return dict(json.loads(json.dumps(found)))
+
+
+def _portable(key: str, text: str) -> str:
+    """For the path of a file, a digest of its content; for any other path, nothing."""
+    if not is_path(key):
+        return text
+    if not os.path.isfile(text):  # noqa: PTH113 (this never raises)
+        return ""
+    with Path(text).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _direction(settings: Settings) -> str:
     if settings.direction != "auto":
         return settings.direction
-    if re.fullmatch(_LOWER_IS_BETTER, settings.objective):
-        return "minimize"
-    if re.fullmatch(_HIGHER_IS_BETTER, settings.objective):
-        return "maximize"
+    # The first part that is a measure decides: in r/error, the second is a condition.
+    for part in settings.objective.split("/"):
+        if re.fullmatch(_LOWER_IS_BETTER, part):
+            return "minimize"
+        if re.fullmatch(_HIGHER_IS_BETTER, part):
+            return "maximize"
     raise InputError(
         f"It is not known whether objective={settings.objective} should be low or high. "
         "Check its name, and add direction=minimize or direction=maximize."

@@ -3,8 +3,10 @@
 import copy
 import itertools
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from optuna.distributions import (
 )
 
 from erpsep.errors import InputError, suggest
+from erpsep.rnn.phases import Phase
 from erpsep.runs.configs import Config, flattened
 from erpsep.settings import Count, Real, build
 
@@ -35,29 +38,50 @@ class Space:
 
     It mirrors the config. A list is a choice, ``{low, high, log}`` a range (of integers, if both
     ends are), and null is not searched. ``phases.all`` and ``phases.last`` stand for every phase
-    and the last one, whatever their names.
+    and the last one, whatever their names; where keys overlap, the narrower one wins.
     """
 
     def __init__(self, block: Mapping[str, Any], base: Config) -> None:
         self._base = base
         self.distributions: dict[str, BaseDistribution] = {}
         self._grid: dict[str, list[Any]] = {}
-        for key, values in _leaves(block):
-            self._places(key)
-            self.distributions[key], self._grid[key] = _distribution(key, values)
+        #: Each setting that is varied → the key of the search that varies it.
+        self.varied: dict[str, str] = {}
+        self._overruled: dict[str, str] = {}
+        leaves = dict(_leaves(block))
+        for key in sorted(leaves, key=lambda key: (".all." not in key, ".last." not in key)):
+            self.varied |= dict.fromkeys(self._places(key), key)
+        for key, values in leaves.items():
+            if key in self.varied.values():
+                self.distributions[key], self._grid[key] = _distribution(key, values)
+            else:
+                self._overruled[key] = self.varied[self._places(key)[0]]
         if not self.distributions:
             raise InputError("The search is empty. Add one, as in 'search.seed=[0,1,2]'.")
 
     def config(self, params: Params) -> Config:
         """The run's config with these values in it."""
         config = copy.deepcopy(self._base)
-        for key, value in self.values(params).items():
-            for *groups, name in self._places(key):
-                block = config
-                for group in groups:
-                    block = block[group]
-                block[name] = value
+        values = self.values(params)
+        for place, key in self.varied.items():
+            if key in values:
+                *groups, name = place.split(".")
+                reduce(getitem, groups, config)[name] = values[key]
         return config
+
+    def refuse_overruled(self, typed: Iterable[str]) -> None:
+        """Refuse a key of the command line whose value no trial would use."""
+        for key in typed:
+            if key in self.varied:
+                raise InputError(
+                    f"{key} is given a value, but the search varies it. To keep that value, add "
+                    f"search.{self.varied[key]}=null."
+                )
+            if (searched := key.removeprefix("search.")) in self._overruled:
+                raise InputError(
+                    f"{key} would have no effect, since search.{self._overruled[searched]} varies "
+                    "the same. Set that to null."
+                )
 
     def values(self, params: Params) -> Params:
         """Optuna's parameters as config values."""
@@ -68,22 +92,30 @@ class Space:
             yield dict(zip(self._grid, values, strict=True))
 
     def extremes(self) -> Iterator[Config]:
-        """A config for each choice, and each end of a range, so that all can be checked first."""
+        """A config for each choice, and for a range's ends and inside, to check them first."""
         for key, values in self._grid.items():
             found = self.distributions[key]
-            ranged = isinstance(found, IntDistribution | FloatDistribution)
-            for value in (found.low, found.high) if ranged else values:  # type: ignore[attr-defined]
+            if isinstance(found, IntDistribution):
+                values = [found.low, found.high]
+            elif isinstance(found, FloatDistribution):  # a count may be 8.0 and 16.0, not 10.5
+                values = [found.low, found.high, found.low + (found.high - found.low) / np.pi]
+            for value in values:
                 yield self.config({key: value})
 
-    def _places(self, key: str) -> list[list[str]]:
+    def _places(self, key: str) -> list[str]:
         path, phases = key.split("."), list(self._base.get("phases") or ())
-        places = [path]
+        places = [key]
         if len(path) == 3 and path[0] == "phases" and path[1] in ("all", "last"):
-            places = [["phases", n, path[2]] for n in (phases if path[1] == "all" else phases[-1:])]
+            places = [
+                f"phases.{n}.{path[2]}" for n in (phases if path[1] == "all" else phases[-1:])
+            ]
         known = flattened(self._base)
-        if not places or any(".".join(place) not in known for place in places):
-            near = [name for name in known if name.startswith(f"{path[0]}.")] or known
-            raise InputError(f"The search names {key}, which is no setting. {suggest(key, near)}")
+        # A phase's file may leave settings out.
+        known |= {f"phases.{n}.{f.name}": 0 for n in phases for f in fields(Phase)[1:]}
+        if not places or any(place not in known for place in places):
+            near = [name for name in known if name.startswith(f"{path[0]}.")]
+            way_out = suggest(key, near) if near else suggest(path[0], self._base)
+            raise InputError(f"The search names {key}, which is no setting of this run. {way_out}")
         return places
 
 
@@ -120,7 +152,9 @@ def _distribution(key: str, values: Any) -> tuple[BaseDistribution, list[Any]]:
 
 def _encoded(choice: Any) -> Any:
     """Optuna stores only scalars, so a list among the choices goes as JSON."""
-    listlike = isinstance(choice, list) or (isinstance(choice, str) and choice.startswith('["'))
+    listlike = isinstance(choice, list | dict) or (
+        isinstance(choice, str) and choice.startswith('["')
+    )
     return json.dumps(["", choice]) if listlike else choice
 
 

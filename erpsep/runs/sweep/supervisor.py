@@ -19,7 +19,7 @@ from erpsep.runs.configs import Config
 from erpsep.runs.outfolder import check_out
 from erpsep.runs.secrets import redact
 from erpsep.runs.signals import undisturbed
-from erpsep.runs.sweep.ledger import COUNTED, Ledger
+from erpsep.runs.sweep.ledger import COUNTED, Ledger, storage_faults_explained
 from erpsep.runs.sweep.objective import Objective
 from erpsep.runs.sweep.outcome import finish
 from erpsep.runs.sweep.plan import HELD_OUT, Plan
@@ -27,24 +27,31 @@ from erpsep.runs.sweep.plan import HELD_OUT, Plan
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 #: Workers that die this often in a row without taking a trial cannot start at all.
 _FALSE_STARTS = 3
+_OF_THE_DATA = ("dataset.", "preprocess.")
 
 
 def sweep(config: Config) -> None:
     """Start, resume or join the study that ``config`` describes."""
     with console.collected_notices():
         plan = Plan.of(config)
-        if plan.job.out:
-            check_out(plan.job.out)
+        for folder in (plan.job.out, plan.job.out / "best") if plan.job.out else ():
+            check_out(folder)
         objective = Objective(plan.settings)
-        digest = objective.data(plan.job)[0].digest()
+        erps = objective.data(plan.job)[0]
+        plan.job.check(erps)  # or the winner's refit would be the first to refuse
         if plan.settings.objective == HELD_OUT:
             objective.folds(plan.job)
-        del objective
+        if changed := [key for key in plan.space.varied if key.startswith(_OF_THE_DATA)]:
+            notice(
+                f"{changed[0]} changes the data that trials are scored on, so a better score may "
+                "mean easier data, not a better fit."
+            )
         workers = min(plan.settings.workers, cpu_count(), plan.settings.trials)
         if plan.settings.workers > cpu_count():
             notice(f"There are {cpu_count()} cores here, so only {workers} workers run.")
         ledger = Ledger(plan)
-        with ledger.joined(digest) as parent:
+        with storage_faults_explained(plan.settings.storage), ledger.joined(erps) as parent:
+            del objective, erps  # the workers load their own
             done = len(ledger.trials(*COUNTED))
             console.say(f"Study {plan.name}: {done} of {plan.settings.trials} trials are done.")
             if done < plan.settings.trials:

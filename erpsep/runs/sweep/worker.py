@@ -12,7 +12,6 @@ import threading
 import time
 import uuid
 import warnings
-from contextlib import suppress
 
 import optuna
 from optuna.trial import TrialState
@@ -79,8 +78,10 @@ def _main() -> int:
     config, since = json.loads(sys.stdin.buffer.readline())
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     try:
-        with suppress(KeyboardInterrupt), stoppable():
+        with stoppable():
             work(Ledger(Plan.of(config)), since)
+    except KeyboardInterrupt:  # not 0, which tells the parent that the study is done
+        return 128 + signal.SIGTERM
     except (InputError, FitError) as error:
         print("\n" + json.dumps(str(error)))
         return 2
