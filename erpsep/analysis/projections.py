@@ -1,6 +1,6 @@
 """Sums over sources' projections, taken from Gram matrices so that no projection is formed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -21,6 +21,11 @@ def balance(data: Floats, info: mne.Info) -> Floats:
     for picks in sensor_types(info).values():
         weights[picks] = 1 / (np.sqrt(np.mean(data[..., picks] ** 2)) or 1)
     return weights
+
+
+def centred(sources: Sources) -> Sources:
+    """The sources without their means over time."""
+    return replace(sources, waveforms=sources.waveforms - sources.waveforms.mean(1, keepdims=True))
 
 
 def membership(sources: Sources) -> sparse.csr_array:

@@ -15,7 +15,7 @@ from erpsep.analysis.fit import fit_table, pearson
 from erpsep.analysis.information import between_pairs, mutual_information, specificity
 from erpsep.analysis.labels import safe_names, source_name
 from erpsep.analysis.matching import cosines, energy_shares, match
-from erpsep.analysis.projections import Principal, balance, correlations, principal
+from erpsep.analysis.projections import Principal, balance, centred, correlations, principal
 from erpsep.analysis.subjects import subject_table
 from erpsep.erps import DISPLAY_UNITS, ERPs, Floats, sensor_types
 from erpsep.errors import InputError, notice
@@ -30,14 +30,15 @@ MAX_SOURCES = 64
 class Result:
     """A fitted ``model``, the data that it is judged on, and the true sources where known.
 
-    ``held_fixed`` says that the sources were fitted to other data, so that the method's own scores
-    and figures, which describe that fit, do not apply.
+    ``applied`` says that the model was fitted to other data. ``held_fixed`` adds that its sources
+    are those of that fit, so that the method's own scores and figures do not apply.
     """
 
     erps: ERPs
     model: Model
     truth: Sources | None = None
     notices: tuple[str, ...] = ()
+    applied: bool = False
     held_fixed: bool = False
 
     @property
@@ -79,6 +80,8 @@ def method_function(package: str, model: Model, name: str) -> Callable[..., Any]
 def score(result: Result) -> Scores:
     """All that can be said of a result without fitting again, with the model's own metrics."""
     sources, observed = result.sources, result.observed
+    if result.erps.kind == "continuous":  # a recording's offsets are the amplifier's
+        sources, observed = centred(sources), observed - observed.mean(axis=1, keepdims=True)
     scores = Scores(result.model.metrics_) | _fit(observed, sources, result.model.fit_.stages)
     if result.truth is not None and result.truth.channels == sources.channels:
         scores |= _recovery(result.truth, sources)
@@ -137,7 +140,8 @@ def _per_source(observed: Floats, sources: Sources, summary: Principal) -> Score
     agreement = correlations(
         sources, observed, weights / weights[picks[0]] * DISPLAY_UNITS[kind][0]
     )
-    entropy = specificity(agreement.r)
+    several = len(sources.conditions) > 1
+    entropy = specificity(agreement.r) if several else np.full(sources.n_sources, np.nan)
     columns: dict[str, Any] = {
         "source": [source_name(k) for k in range(sources.n_sources)],
         "channel": np.array(sources.channels)[summary.channels],

@@ -34,33 +34,46 @@ def subject_table(erps: ERPs, sources: Sources, own: OwnWaveforms | None = None)
 
     Without ``own``, a subject is fitted with the sources' projections, each with a gain and a
     shift. Where a source is silent in a condition, its amplitude is still measured, with the
-    waveform of its strongest condition, and its latency is left empty.
+    waveform of its strongest condition, and its latency is left empty. So is the latency of a
+    source that is largest at an end of the window, and so has no peak.
     """
-    erps, summary = subject_averages(erps), principal(sources)
+    erps, channels = subject_averages(erps), principal(sources).channels
     size = np.sqrt(energies(sources, balance(erps.average(), erps.info)))
     active = size >= _SILENT * size.max(axis=0)
     if own is None:
         lender = np.where(active, np.arange(len(size))[:, None], size.argmax(axis=0))
         borrowed = np.take_along_axis(sources.waveforms, lender[:, None, sources.source], axis=0)
         templates = replace(sources, waveforms=borrowed)
-        amplitude, latency = _fitted_peaks(erps, templates, summary.channels, active)
+        amplitude, latency = _fitted_peaks(erps, templates, channels, active)
     else:
-        amplitude, latency = _own_peaks(own(erps, summary.channels), erps.times)
+        if len(sources.source) > sources.n_sources:
+            channels = _pooled_channels(sources, erps.counts)
+        amplitude, latency = _own_peaks(own(erps, channels), erps.times)
 
     row, source = np.indices(amplitude.shape).reshape(2, -1)
     table = {
         "subject": erps.subject[row],
         "condition": np.array(erps.conditions)[erps.condition[row]],
         "source": np.array([source_name(k) for k in range(sources.n_sources)])[source],
-        "channel": np.array(erps.channels)[summary.channels[source]],
+        "channel": np.array(erps.channels)[channels[source]],
     }
-    kinds = np.array(erps.info.get_channel_types())[summary.channels[source]]
+    kinds = np.array(erps.info.get_channel_types())[channels[source]]
     for kind in dict.fromkeys(kinds):
         factor, unit = DISPLAY_UNITS[kind]
         name = "amplitude_" + unit.replace("µ", "u").replace("/", "_per_")
         table[name] = np.where(kinds == kind, factor * amplitude.ravel(), np.nan)
     table["latency_ms"] = np.where(active[erps.condition], 1e3 * latency, np.nan).ravel().round(3)
     return pd.DataFrame(table)
+
+
+def _pooled_channels(sources: Sources, counts: Ints) -> Ints:
+    """(sources,) the strongest channel in the mean of all observations, whatever their condition.
+
+    Where each condition has its own map, a channel chosen from those maps tends to be one at which
+    they differ by chance, and a test there finds an effect three times too often.
+    """
+    mean = np.average(sources.waveforms, axis=0, weights=counts, keepdims=True)
+    return principal(replace(sources, waveforms=mean, conditions=("all",))).channels
 
 
 def _fitted_peaks(
@@ -70,6 +83,7 @@ def _fitted_peaks(
     group = templates.waveforms * at_channel @ membership(templates).toarray()
     signs = _polarities(group)
     height, time = _peaks(group * signs[:, None], erps.times)
+    time[(time <= erps.times[0]) | (time >= erps.times[-1])] = np.nan
     gains, shifts = fit_subjects(erps, templates, active.astype(float))
     return gains * (signs * height)[erps.condition], time[erps.condition] + shifts
 
@@ -90,7 +104,7 @@ def _own_peaks(waves: Floats, times: Floats) -> tuple[Floats, Floats]:
     upright = waves * signs[:, None]
     near = np.abs(times[:, None] - times[peak]) <= _MAX_SHIFT + 1e-9
     height, time = _peaks(upright, times, np.where(near, upright, -np.inf).argmax(axis=1))
-    return signs * height, time
+    return signs * height, np.where((peak > 0) & (peak < len(times) - 1), time, np.nan)
 
 
 def subject_averages(erps: ERPs) -> ERPs:
@@ -190,6 +204,6 @@ def _peaks(waves: Floats, times: Floats, index: Ints | None = None) -> tuple[Flo
     index = waves.argmax(axis=1) if index is None else index
     around = np.clip(index[:, None] + np.array([[-1], [0], [1]]), 0, len(times) - 1)
     before, at, after = np.take_along_axis(waves, around, axis=1).swapaxes(0, 1)
-    summit = (at > before) & (at > after)
+    summit = (at > before) & (at > after)  # never at an end, where a neighbour is the sample itself
     offset = (after - before) / np.where(summit, 2 * (2 * at - before - after), np.inf)
     return at + offset * (after - before) / 4, times[index] + offset * (times[1] - times[0])

@@ -12,6 +12,9 @@ from erpsep.errors import InputError, notice
 from erpsep.models.base import Model
 from erpsep.sources import Sources
 
+#: A localizer's arrays that run over the conditions, and the axis on which they do.
+_PER_CONDITION = {"ensemble_sd": 0, "posterior_sd": 0, "scaling_waveforms": 1}
+
 
 def transfer(model: Model, erps: ERPs) -> tuple[Result, Scores]:
     """The model's result on new data, without fitting again, and how well it predicted that data.
@@ -23,7 +26,12 @@ def transfer(model: Model, erps: ERPs) -> tuple[Result, Scores]:
     erps = _on_channels(erps, stored.channels)
     same_times = erps.times.shape == stored.times.shape and np.allclose(erps.times, stored.times)
     unknown = [name for name in erps.conditions if name not in stored.conditions]
-    fixed = _conditions(stored, erps) if same_times and not unknown else None
+    fixed, arrays = None, dict(model.fit_.arrays)
+    if same_times and not unknown:
+        rows = [stored.conditions.index(name) for name in erps.conditions]
+        fixed = _conditions(stored, rows)
+        for name in arrays.keys() & _PER_CONDITION:
+            arrays[name] = arrays[name].take(rows, _PER_CONDITION[name])
     if transform := method_function("erpsep.analysis", model, "transform"):
         sources = transform(model, erps)
     elif fixed is not None:
@@ -42,12 +50,12 @@ def transfer(model: Model, erps: ERPs) -> tuple[Result, Scores]:
         )
     applied = copy.copy(model)
     applied.sources_ = sources
-    applied.fit_ = replace(model.fit_, sources=sources, stages={}, curves={})
+    applied.fit_ = replace(model.fit_, sources=sources, arrays=arrays, stages={}, curves={})
+    result = Result(erps, applied, applied=True, held_fixed=transform is None)
     if fixed is None:
-        return Result(erps, applied), Scores()
+        return result, Scores()
     weights, target = balance(stored.reconstruction(), stored.info), erps.average()
     error, power = (np.sum((x * weights) ** 2) for x in (fixed.reconstruction() - target, target))
-    result = Result(erps, applied, held_fixed=transform is None)
     return result, Scores({"prediction_error": error / (power or np.nan)})
 
 
@@ -66,11 +74,10 @@ def _on_channels(erps: ERPs, channels: list[str]) -> ERPs:
     return erps.pick([erps.channels.index(name) for name in channels])
 
 
-def _conditions(sources: Sources, erps: ERPs) -> Sources:
-    rows = [sources.conditions.index(name) for name in erps.conditions]
+def _conditions(sources: Sources, rows: list[int]) -> Sources:
     return replace(
         sources,
         waveforms=sources.waveforms[rows],
-        conditions=erps.conditions,
+        conditions=tuple(sources.conditions[row] for row in rows),
         statistic=None if sources.statistic is None else sources.statistic[rows],
     )

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from erpsep.analysis import splits
 from erpsep.analysis.labels import source_name
 from erpsep.analysis.matching import cosines, energy_shares, match, reliability
-from erpsep.analysis.projections import balance
+from erpsep.analysis.projections import balance, centred
 from erpsep.analysis.study import Result, Scores
 from erpsep.erps import ERPs, Floats, Ints
 from erpsep.errors import FitError, InputError, Notice, notice
@@ -72,10 +72,15 @@ def _refit(result: Result, fit: Fitter, erps: ERPs, **changes: int) -> Sources:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Notice)  # the run's own fit has said it all
-            return fit(clone(result.model).set_params(**changes), erps).sources_
+            return _varying(fit(clone(result.model).set_params(**changes), erps).sources_, erps)
     except FitError as error:
         notice(f"A fit for validation failed, and counts as finding no source: {error}")
         return result.sources.select([])
+
+
+def _varying(sources: Sources, erps: ERPs) -> Sources:
+    """A recording's offsets are the amplifier's, and would make any two fits look alike."""
+    return centred(sources) if erps.kind == "continuous" else sources
 
 
 def _held_out(erps: ERPs, settings: Validation, refit: _Refit) -> Scores:
@@ -102,8 +107,8 @@ def _held_out(erps: ERPs, settings: Validation, refit: _Refit) -> Scores:
 
 
 def _reliability(result: Result, settings: Validation, refit: _Refit) -> Scores:
-    erps, sources, seed = result.erps, result.sources, getattr(result.model, "seed", None)
-    repeats = range(settings.repeats)
+    erps, seed = result.erps, getattr(result.model, "seed", None)
+    sources, repeats = _varying(result.sources, erps), range(settings.repeats)
     pairs: dict[str, list[tuple[Sources, Sources]]] = {}
     if seed is None:
         notice("This model has no seed and always gives the same fit, so only halves are compared.")

@@ -1,9 +1,10 @@
 """A localizer's part of the report. The brain pictures are nilearn's, and need no display."""
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from erpsep.analysis.labels import source_name
@@ -17,6 +18,9 @@ from erpsep.report.page import Page
 
 _MAX_CONDITIONS = 8
 _MAX_MARKERS = 400
+_SMALLEST = 0.05
+#: Without its palest part, in which a weak source would vanish on white.
+_SHADES = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.25, 1, 192)))
 _RANKED = 20
 _WARNING = (
     "A good fit to the sensors does not prove that the sources are right. Many different currents "
@@ -69,7 +73,10 @@ def add(page: Page, result: Result, scores: Scores) -> None:
 
     write_source_estimates(result, page.folder / "stc")
     page.text(_WARNING, "Read with care", section="Summary")
-    caption = "Each source's largest value over time, on the MNI template's outline; left is left."
+    caption = (
+        "Each source's largest value over time, on the MNI template's outline; left is left. Drawn "
+        f"are the {_MAX_MARKERS} largest at most, down to {_SMALLEST:.0%} of the peak."
+    )
     if not result.model.fit_.arrays["exact_mni"]:
         caption += (
             " The MNI coordinates are approximate, by 1 to 2 cm, since the anatomy is not known: "
@@ -83,7 +90,8 @@ def add(page: Page, result: Result, scores: Scores) -> None:
     page.figure(rms_figure(result), "RMS of data and reconstruction", section="Fit")
     table("sensor_fit")
     table("fit_per_scaling")
-    page.figure(spread_figure(result, scores), "Distributions", section="Fit")
+    caption = "Over the sources, as in their ranking, and over the pairs of the data's channels."
+    page.figure(spread_figure(result, scores), "Distributions", section="Fit", caption=caption)
     table("consistency")
     table("localization_error")
 
@@ -101,14 +109,14 @@ def brain_figure(result: Result) -> Figure:
     )
     for ax, name, size in zip(axes[:, 0], sources.conditions, sizes, strict=False):
         shown = np.argsort(size)[-_MAX_MARKERS:]
-        shown = shown[size[shown] >= min(0.05 * top, size.max())]
+        shown = shown[size[shown] >= min(_SMALLEST * top, size.max())]
         box = ax.get_position()
         figure.text(box.x0, box.y1, style.plain(name), va="bottom", weight="bold")
         plot_markers(
             size[shown],
             mni[shown],
-            node_size=4 + 70 * (size[shown] / top) ** 2,
-            node_cmap="YlOrRd",
+            node_size=(8 if len(shown) > 50 else 20) + 70 * (size[shown] / top) ** 2,
+            node_cmap=_SHADES,
             node_vmin=0,
             node_vmax=top,
             alpha=0.9,
@@ -118,7 +126,7 @@ def brain_figure(result: Result) -> Figure:
         )
     bar = figure.add_axes((1 - 0.75 / figure.get_figwidth(), 0.25, 0.015, 0.5))
     label = "Peak current (nA·m)" if current else "Peak statistic"
-    figure.colorbar(ScalarMappable(Normalize(0, top), "YlOrRd"), cax=bar, label=label)
+    figure.colorbar(ScalarMappable(Normalize(0, top), _SHADES), cax=bar, label=label)
     return figure
 
 
@@ -194,7 +202,7 @@ def spread_figure(result: Result, scores: Scores) -> Figure:
         len(panels),
         size=(7.4 / len(panels) - 0.4, 1.3),
         gap=(0.45, 0),
-        margins=(0.6, 0.2, 0.5, 0.2),
+        margins=(0.6, 0.2, 0.5, 0.65),
     )
     for ax, (label, groups) in zip(axes.flat, panels.items(), strict=True):
         _histograms(ax, {name: np.asarray(values) for name, values in groups.items()})
@@ -210,7 +218,7 @@ def _histograms(ax: Axes, groups: dict[str, Floats]) -> None:
         shares = 100 * np.histogram(values.round(6), edges)[0] / max(1, len(values))
         ax.stairs(shares, edges, color=color, label=f" {style.plain(name)}")
     if len(groups) > 1:
-        ax.legend(handlelength=1)
+        ax.legend(handlelength=1, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
 
 
 def _band(result: Result) -> tuple[Floats, str]:
@@ -223,7 +231,8 @@ def _band(result: Result) -> tuple[Floats, str]:
             "Bands are ± 1 posterior SD under the learnt prior; they take the positions as given."
         )
     before = sources.waveforms[:, sources.times < 0]
-    if result.model.fit_.stages or not before.size:  # a network's baseline is quiet by design
+    # A network's baseline is quiet by design.
+    if hasattr(result.model, "phases") or not before.size:
         return np.zeros_like(sources.waveforms), "This fit has no measure of its error."
     level = np.sqrt(np.mean(before**2, axis=1, keepdims=True))
     return np.broadcast_to(level, sources.waveforms.shape), "Bands are ± the baseline's RMS."

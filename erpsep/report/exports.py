@@ -1,4 +1,4 @@
-"""Sources as MNE ``Evoked`` files, with one evoked response for each condition."""
+"""Sources and data as MNE files."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import mne
 from erpsep.analysis.labels import source_name
 from erpsep.analysis.projections import principal
 from erpsep.analysis.study import Result
-from erpsep.erps import Floats
+from erpsep.erps import ERPs, Floats
 
 #: Projections are written for as many sources as fit into this many values (100 MB).
 _MAX_VALUES = 25_000_000
@@ -16,7 +16,8 @@ _MAX_VALUES = 25_000_000
 def write_evokeds(result: Result, folder: Path) -> list[str]:
     """Write the data and its reconstruction; and a separator's waveforms, maps and projections.
 
-    Returns a sentence on what was left out, if anything was.
+    A continuous recording gets only its maps, and its waveforms as ``Raw``: every projection would
+    be as large as the recording. Returns a sentence on what was left out, if anything was.
     """
     sources = result.sources
     folder.mkdir(parents=True, exist_ok=True)
@@ -31,15 +32,20 @@ def write_evokeds(result: Result, folder: Path) -> list[str]:
     def write_conditions(name: str, data: Floats, info: mne.Info = sources.info) -> None:
         write(name, data, info, list(sources.conditions), sources.times[0])
 
-    write_conditions("data", result.observed)
-    write_conditions("reconstruction", sources.reconstruction())
+    continuous = result.erps.kind == "continuous"
+    if not continuous:
+        write_conditions("data", result.observed)
+        write_conditions("reconstruction", sources.reconstruction())
     if sources.positions is not None:
         return []
     summary, names = principal(sources), [source_name(k) for k in range(sources.n_sources)]
     kinds = [mne.channel_type(sources.info, channel) for channel in summary.channels]
     info = mne.create_info(names, sources.info["sfreq"], kinds, verbose="error")
-    write_conditions("waveforms", summary.waveforms, info)
     write("maps", summary.maps[:, None], sources.info, names, 0.0)
+    if continuous:
+        write_raw(summary.waveforms[0], info, result.erps, folder.parent / "raw/waveforms-raw.fif")
+        return []
+    write_conditions("waveforms", summary.waveforms, info)
     count = min(sources.n_sources, max(_MAX_VALUES // result.observed.size, 1))
     for source in range(count):
         write_conditions(f"{names[source]}_projection", sources.projection(source))
@@ -49,3 +55,14 @@ def write_evokeds(result: Result, folder: Path) -> list[str]:
         f"To save space, only the first {count} projections were written as Evoked files. "
         "evoked/ holds every waveform and map, and sources.npz the exact factors."
     ]
+
+
+def write_raw(values: Floats, info: mne.Info, recording: ERPs, path: Path) -> None:
+    """Save (times, channels) values with the annotations of the recording that they come from."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(values.T, info.copy())
+        if (notes := recording.annotations) is not None:
+            onsets = notes.onset - recording.times[0]
+            raw.set_annotations(mne.Annotations(onsets, notes.duration, notes.description))
+        raw.save(path, overwrite=True)

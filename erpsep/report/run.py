@@ -8,6 +8,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
+from erpsep.analysis.splits import halves
 from erpsep.analysis.study import MAX_SOURCES, Result, Scores, method_function
 from erpsep.analysis.validation import SOLID
 from erpsep.erps import ERPs, sensor_types
@@ -120,7 +121,7 @@ def write_report(
         else:
             _sources(page, result, scores)
         _fit(page, result, scores, tuple(channels))
-        _trust(page, scores, localized)
+        _trust(page, result, scores, localized)
         own = method_function("erpsep.report", result.model, "add")
         if own and not result.held_fixed:
             own(page, result, scores)
@@ -143,8 +144,9 @@ def describe(erps: ERPs) -> str:
     """The data in a sentence, and then what was done to it, a line each."""
     counts = zip(erps.conditions, erps.counts, strict=True)
     factor, unit = style.time_scale(erps.times)
+    what = f"{erps.kind.capitalize()}: {', '.join(f'{name} ({n})' for name, n in counts)}"
     first = (
-        f"{erps.kind.capitalize()}: {', '.join(f'{name} ({n})' for name, n in counts)}. "
+        f"{'A continuous recording' if erps.kind == 'continuous' else what}. "
         f"{len(erps.channels)} channels at {erps.sfreq:g} Hz, from {factor * erps.times[0]:.0f} "
         f"to {factor * erps.times[-1]:.0f} {unit}."
     )
@@ -164,7 +166,8 @@ def _summary(page: Page, result: Result, scores: Scores, more: list[str]) -> Non
 def _table(page: Page, scores: Scores, name: str) -> None:
     if name in scores.tables:
         section, title, caption = TABLES[name]
-        page.table(scores.tables[name], title, section=section, caption=caption)
+        table = scores.tables[name].dropna(axis="columns", how="all")
+        page.table(table, title, section=section, caption=caption)
 
 
 def _sources(page: Page, result: Result, scores: Scores) -> None:
@@ -200,7 +203,7 @@ def _sources(page: Page, result: Result, scores: Scores) -> None:
             "Subjects' amplitudes and latencies",
             section="Sources",
             caption="Each subject's values are in tables/subjects.csv. A source has no latency "
-            "in a condition in which it is silent.",
+            "in a condition in which it is silent, or largest at an end of the window.",
         )
 
 
@@ -208,6 +211,8 @@ def _fit(page: Page, result: Result, scores: Scores, channels: tuple[str, ...]) 
     sources, observed = result.sources, result.observed[:MAX_CONDITIONS]
     cut = f"The first {MAX_CONDITIONS} conditions." * (len(observed) < len(sources.conditions))
     _table(page, scores, "fit")
+    if result.erps.kind == "continuous" and not channels:
+        return  # minutes of data in a small panel show nothing
     figure = fit.channels_figure(
         observed, sources, fit.chosen_channels(observed, sources, channels)
     )
@@ -222,7 +227,7 @@ def _fit(page: Page, result: Result, scores: Scores, channels: tuple[str, ...]) 
         page.figure(fit.loss_figure(curves), "Loss", section="Fit")
 
 
-def _trust(page: Page, scores: Scores, localized: bool) -> None:
+def _trust(page: Page, result: Result, scores: Scores, localized: bool) -> None:
     _table(page, scores, "recovery")
     _table(page, scores, "held_out")
     if "reliability" in scores.tables and not localized:
@@ -231,14 +236,20 @@ def _trust(page: Page, scores: Scores, localized: bool) -> None:
         )
     _table(page, scores, "reliability")
     _table(page, scores, "reliability_fits")
-    if "reliability" not in scores.tables:
-        page.text(
-            "A close fit does not show that the sources are real. To see which of them come back "
-            "with other seeds and other subjects, run: erpsep evaluate 'runs=[<this run>]' "
-            "scores.reliability=true scores.held_out=true",
-            "Not yet checked",
-            section="Trust",
-        )
+    if "reliability" not in scores.tables and not result.applied:
+        text = f"A close fit does not show that the sources are real. {_next_check(result)}"
+        page.text(text, "Not yet checked", section="Trust")
+
+
+def _next_check(result: Result) -> str:
+    command = "run: erpsep evaluate 'runs=[<this run>]' scores.reliability=true"
+    try:
+        halves(result.erps)
+    except InputError:
+        why = "This data cannot be halved, which takes several subjects or single trials."
+        seeded = hasattr(result.model, "seed")
+        return why + f" To see which sources come back with other seeds, {command}" * seeded
+    return f"To see which of them come back in halves of the data, {command} scores.held_out=true"
 
 
 def reliability_figure(table: pd.DataFrame) -> Figure:

@@ -237,7 +237,8 @@ def heatmap(
     limit = limit or float(np.nanmax(np.abs(matrix), initial=0)) or 1.0
     shades = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad="0.85")
     low = -limit if signed else 0
-    image = ax.imshow(matrix, shades, vmin=low, vmax=limit, aspect="auto", interpolation="none")
+    # With a pixel per cell, as "none" gives, most viewers and editors blur the cells together.
+    image = ax.imshow(matrix, shades, vmin=low, vmax=limit, aspect="auto", interpolation="nearest")
     width, height = np.divide(ax.bbox.size, ax.figure.dpi)
     for axis, names, inches, turn in ((ax.xaxis, cols, width, 90), (ax.yaxis, rows, height, 0)):
         step = int(np.ceil(len(names) * 0.105 / inches))

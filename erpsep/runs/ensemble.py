@@ -15,6 +15,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from erpsep.analysis.fit import pearson
+from erpsep.analysis.projections import balance
 from erpsep.cache import cache_dir, written_whole
 from erpsep.data.scaling import ScalingName
 from erpsep.erps import ERPs, Floats
@@ -93,8 +95,8 @@ def fit_ensemble(
                 told.add(text)
                 notice(f"Member {name}: {text}" if text.startswith("Phase") else text)
         if log_member:
-            params = {"scaling": member.scaling, "seed": member.seed, "resumed": resumed}
-            log_member(name, params, member.metrics, member.curves)
+            params = {"scaling.name": member.scaling, "seed": member.seed, "resumed": resumed}
+            log_member(name, params, member.metrics | {"r": _r(problem, member)}, member.curves)
         if monitor:
             loss = float(min(list(member.curves.values())[-1]))
             monitor(Progress("ensemble", len(members), len(plans), loss))
@@ -116,6 +118,14 @@ def fit_ensemble(
     model.fit_, model.sources_, model.metrics_ = fit, fit.sources, fit.metrics
     shutil.rmtree(folder, ignore_errors=True)
     return model
+
+
+def _r(problem: Problem, member: Member) -> float:
+    """A member's fit, as a run's ``r``. Losses do not compare: each scaling has its own units."""
+    observed = problem.erps.average()
+    weights = balance(observed, problem.erps.info)
+    sources = problem.sources(member.vertices, list(member.currents.values())[-1])
+    return pearson(sources.reconstruction() * weights, observed * weights)
 
 
 def _fit(name: str, model: InverseRNN, erps: ERPs, folder: Path) -> tuple[str, Member, list[str]]:

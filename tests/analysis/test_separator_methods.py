@@ -10,7 +10,9 @@ from scipy import stats
 
 from erpsep.analysis import mixture
 from erpsep.analysis.methods import ica, manifold_nmf, temporal_pca
-from erpsep.analysis.study import Result
+from erpsep.analysis.study import Result, score
+from erpsep.analysis.transfer import transfer
+from erpsep.analysis.validation import Validation, validate
 from erpsep.errors import Notice
 from erpsep.models.ica import ICA
 from erpsep.models.manifold_nmf import ManifoldNMF
@@ -48,6 +50,29 @@ def test_moving_correlations_reveal_a_source_that_moves():
     with pytest.warns(Notice, match="no moving correlations"):
         scores = ica.score(Result(erps, ICA(window=61).fit(erps)))
     assert "moving_correlations" not in scores.tables
+
+
+def test_a_recordings_offsets_do_not_count_in_its_scores():
+    erps, parts = recording()
+    erps.data[0] += 1e-3 * MAPS[2]
+    result = Result(erps, ICA().fit(erps))
+    scores, variances = score(result), parts.var(axis=1).sum(axis=1)
+    shares = variances / variances.sum()
+    np.testing.assert_allclose(scores.tables["sources"]["energy_share"], shares, atol=0.02)
+    np.testing.assert_allclose(scores.tables["sources"]["r"] ** 2, shares, atol=0.03)
+    assert "specificity" not in scores.metrics  # which takes two conditions
+    with pytest.warns(Notice, match="seeds only"):
+        trust = validate(result, Validation(reliability=True, repeats=1))
+    np.testing.assert_allclose(trust.tables["reliability"]["energy_share"], shares, atol=0.02)
+
+
+def test_a_new_recording_is_not_drawn_over_the_old_ones_behaviour(tmp_path):
+    erps = replace(recording()[0], annotations=mne.Annotations([1, 1.4], 0, ["go", "key"]))
+    model = ICA(behaviour_events=("go", "key")).fit(erps)
+    for result in (Result(erps, model), transfer(model, recording("logistic")[0])[0]):
+        ica_report.add(Page(tmp_path, "ICA"), result, ica.score(result))
+        drawn = (tmp_path / "figures/non-stationarity.svg").read_text(encoding="utf-8")
+        assert ("Reaction time" in drawn) == (result.erps is erps)
 
 
 def test_a_spectrum_holds_the_variance_of_its_source():

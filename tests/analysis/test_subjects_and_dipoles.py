@@ -148,3 +148,24 @@ def test_a_factors_amplitude_is_its_score_of_either_sign():
     assert (scores.min(axis=0) * scores.max(axis=0) < 0).any()
     np.testing.assert_allclose(table["amplitude_uV"], scores.ravel(), rtol=0.02)
     assert table.groupby("source")["latency_ms"].nunique().max() == 1
+
+
+def test_a_factors_amplitudes_do_not_depend_on_the_conditions_labels():
+    erps, _ = Simulated(subjects=(24,), sources=2, noise=3).simulate()
+    found = []
+    for condition in (np.arange(24) % 2, np.arange(24) // 16):
+        dealt = replace(erps, conditions=("a", "b"), condition=condition)
+        table = score(Result(dealt, TemporalPCA(rotation="promax", factors=8).fit(dealt))).tables
+        found.append(np.sort(table["subjects"]["amplitude_uV"].to_numpy().reshape(24, 8)))
+    np.testing.assert_allclose(*found)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_source_that_is_still_rising_at_the_end_has_no_latency(planted, own):
+    erps, truth = planted.erps, planted.truth.select([0, 1])
+    waves = 1e-6 * np.exp(-(((erps.times[:, None] - [0.3, 0.9]) / 0.1) ** 2))
+    truth = replace(truth, waveforms=np.stack([waves, waves]))
+    erps = replace(erps, data=truth.reconstruction()[erps.condition])
+    table = subject_table(erps, truth, (lambda *_: np.tile(waves, (40, 1, 1))) if own else None)
+    np.testing.assert_allclose(table["latency_ms"], [300, np.nan] * 40, atol=0.1)
+    np.testing.assert_allclose(table["amplitude_uV"].abs(), [1, np.exp(-1)] * 40, rtol=0.01)

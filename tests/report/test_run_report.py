@@ -2,6 +2,7 @@
 
 import base64
 import html
+import io
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -11,9 +12,11 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from ica_recordings import recording
 
 from erpsep.analysis.study import Result, score
 from erpsep.errors import InputError
+from erpsep.models.ica import ICA
 from erpsep.models.temporal_pca import TemporalPCA
 from erpsep.report import style
 from erpsep.report.page import Page
@@ -68,6 +71,24 @@ def test_evoked_projections_sum_to_the_reconstruction(written):
     # FIF text is Latin-1, and MNE writes any other letter as a character reference.
     assert tuple(html.unescape(evoked.comment) for evoked in parts[0]) == LABELS
     np.testing.assert_allclose(parts[0][0].times, result.erps.times, atol=1e-6)
+
+
+def test_a_recording_is_exported_as_its_factors_and_advised_only_what_it_allows(tmp_path):
+    erps, _ = recording()
+    result = Result(erps, ICA().fit(erps))
+    page = write_report(result, score(result), tmp_path, title="").read_text(encoding="utf-8")
+    assert [path.name for path in tmp_path.glob("evoked/*")] == ["maps-ave.fif"]
+    maps = [each.data[:, 0] for each in mne.read_evokeds(tmp_path / "evoked/maps-ave.fif")]
+    waves = mne.io.read_raw(tmp_path / "raw/waveforms-raw.fif").get_data()
+    np.testing.assert_allclose(waves.T @ maps, erps.data[0], atol=1e-10)
+    assert "scores.reliability" in page
+    assert "scores.held_out" not in page
+
+
+def test_a_matrix_has_many_pixels_to_a_cell_so_that_no_viewer_blurs_it(written):
+    drawn = (written[1] / "figures/mutual_information.svg").read_text(encoding="utf-8")
+    pixels = base64.b64decode(re.findall(r'base64,([^"]*)"', drawn)[0])
+    assert min(plt.imread(io.BytesIO(pixels)).shape[:2]) > 3 * 20
 
 
 def test_plot_sources_draws_microvolts_against_milliseconds(small_study, tmp_path):

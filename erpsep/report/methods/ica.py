@@ -12,6 +12,7 @@ from erpsep.analysis.study import MAX_SOURCES, Result, Scores
 from erpsep.erps import DISPLAY_UNITS, ERPs, Floats
 from erpsep.models.ica import ICA
 from erpsep.report import style
+from erpsep.report.exports import write_raw
 from erpsep.report.page import Page
 
 _SECTION = "ICA"
@@ -33,7 +34,8 @@ def add(page: Page, result: Result, scores: Scores) -> None:
         _projections(result),
         "Projections",
         section=_SECTION,
-        caption="What each of the largest sources adds to every channel, over the data in grey.",
+        caption="What each of the largest sources adds to every channel, over the data in grey."
+        + " Each row shows the seconds around that source's peak." * (erps.kind == "continuous"),
     )
     page.figure(
         _spectra(scores.tables["spectra"]),
@@ -53,14 +55,19 @@ def add(page: Page, result: Result, scores: Scores) -> None:
             f"variance. The data that is left is in cleaned/{path.name}.",
         )
     if (table := scores.tables.get("moving_correlations")) is not None:
+        training = (
+            "another recording."
+            if result.applied
+            else "the shaded stretch. Some rise beyond it is to be expected, since weights fit "
+            "their own training data best; rises and falls on top of that show a change of state."
+        )
         page.figure(
-            _stationarity(table, model, erps),
+            _stationarity(table, model, result),
             "Non-stationarity",
             section=_SECTION,
             caption=f"Correlations between activations in a moving {model.window:g} s window: the "
-            "pairs that vary most, and the mean over all pairs. The weights were trained on the "
-            "shaded stretch. Some rise beyond it is to be expected, since weights fit their own "
-            "training data best; rises and falls on top of that show a change of state.",
+            "pairs that vary most, and the mean over all pairs. The weights were trained on "
+            + training,
         )
 
 
@@ -170,8 +177,10 @@ def _removal(erps: ERPs, cleaned: ERPs) -> Figure:
     return figure
 
 
-def _stationarity(table: pd.DataFrame, model: ICA, erps: ERPs) -> Figure:
-    arrays, pairs = model.fit_.arrays, list(table.columns[2:])
+def _stationarity(table: pd.DataFrame, model: ICA, result: Result) -> Figure:
+    # The behaviour and the stretch are those of the recording that was trained on.
+    arrays = {} if result.applied else model.fit_.arrays
+    erps, pairs = result.erps, list(table.columns[2:])
     figure, axes = style.grid(2 + ("behaviour" in arrays), 1, (7, 1.3), gap=(0, 0.2), sharex=True)
     top, middle, bottom = axes[0, 0], axes[1, 0], axes[-1, 0]
     for pair, color in zip(pairs, style.colors(len(pairs)), strict=True):
@@ -186,7 +195,7 @@ def _stationarity(table: pd.DataFrame, model: ICA, erps: ERPs) -> Figure:
         bottom.plot(times, values, ".", color="#999999", markersize=3)
         bottom.plot(centres, [x.mean() if len(x) else np.nan for x in near], color="black")
         bottom.set_ylabel(style.plain(str(arrays["behaviour_label"]), 24))
-    for ax in axes.flat:
+    for ax in () if result.applied else axes.flat:
         ax.axvspan(*(model.stretch or erps.times[[0, -1]]), color="0.93", zorder=0, linewidth=0)
     bottom.set(xlim=erps.times[[0, -1]], xlabel="Time (s)")
     names = [" and ".join(pair.split()[1:]) for pair in pairs]
@@ -196,16 +205,12 @@ def _stationarity(table: pd.DataFrame, model: ICA, erps: ERPs) -> Figure:
 
 def _export(erps: ERPs, folder: Path) -> Path:
     """A recording as MNE Raw; anything else as Epochs, one per observation."""
+    if erps.kind == "continuous":
+        write_raw(erps.data[0], erps.info, erps, path := folder / "cleaned-raw.fif")
+        return path
     folder.mkdir(parents=True, exist_ok=True)
     data, info = erps.data.swapaxes(1, 2), erps.info.copy()
     with mne.use_log_level("error"):
-        if erps.kind == "continuous":
-            path, raw = folder / "cleaned-raw.fif", mne.io.RawArray(data[0], info)
-            if (notes := erps.annotations) is not None:
-                onsets = notes.onset - erps.times[0]
-                raw.set_annotations(mne.Annotations(onsets, notes.duration, notes.description))
-            raw.save(path, overwrite=True)
-            return path
         rows = np.arange(len(data))
         epochs = mne.EpochsArray(
             data,

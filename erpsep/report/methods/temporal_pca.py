@@ -23,7 +23,8 @@ def add(page: Page, result: Result, scores: Scores) -> None:
         "Number of factors",
         section=_SECTION,
         caption=f"The eigenvalues of the time points' correlations. The {count} factors explain "
-        f"{result.model.metrics_['explained_variance']:.1%} of the variance.",
+        f"{result.model.metrics_['explained_variance']:.1%} of the variance that they were fitted "
+        "to.",
     )
     names = [style.source_name(k) for k in range(count)]
     figure, axes = style.grid(1, 1, (3.6, 3.6), margins=(0.7, 0.9, 0.6, 0.2))
