@@ -16,6 +16,15 @@ from erpsep.sources import Sources
 
 #: The matrices hold about this many sources in all; their cost grows with its square.
 _MAX_TOTAL = 128
+_STACKED = (
+    "fit",
+    "fit_per_phase",
+    "sources",
+    "recovery",
+    "localization_error",
+    "held_out",
+    "reliability",
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ def comparison_tables(
 ) -> dict[str, pd.DataFrame]:
     """The runs' own tables, stacked under a ``run`` column, and those between their sources."""
     tables = {}
-    for name in ("fit", "fit_per_phase", "sources", "recovery", "held_out", "reliability"):
+    for name in _STACKED:
         # A localizer's thousands of sources have tables of their own.
         parts = {
             label: each.tables[name]

@@ -41,15 +41,33 @@ class Result:
     applied: bool = False
     held_fixed: bool = False
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.erps, ERPs) and isinstance(self.model, Model)):
+            given = f"{type(self.erps).__name__}, {type(self.model).__name__}"
+            raise InputError(f"Result takes (erps, model), not ({given}).")
+
     @property
     def sources(self) -> Sources:
+        if not hasattr(self.model, "sources_"):
+            raise InputError(f"{self.model} has not been fitted. Call its fit(erps) first.")
         return self.model.sources_
 
     @property
     def observed(self) -> Floats:
         """(conditions, times, channels) the averages on the channels that the model fitted."""
-        picks = [self.erps.channels.index(name) for name in self.sources.channels]
-        return self.erps.average()[..., picks]
+        erps, sources = self.erps, self.sources
+        same = {
+            "conditions": tuple(erps.conditions) == tuple(sources.conditions),
+            "times": erps.times.shape == sources.times.shape
+            and np.allclose(erps.times, sources.times),
+            "channels": set(sources.channels) <= set(erps.channels),
+        }
+        if other := [axis for axis in same if not same[axis]]:
+            raise InputError(
+                f"The data's {' and '.join(other)} are not those that the model was fitted to. "
+                "Give Result the data of the fit."
+            )
+        return erps.average()[..., [erps.channels.index(name) for name in sources.channels]]
 
 
 @dataclass(frozen=True)
@@ -68,6 +86,9 @@ class Scores:
     def __or__(self, other: "Scores") -> "Scores":
         return Scores(self.metrics | other.metrics, self.tables | other.tables)
 
+    def __repr__(self) -> str:
+        return f"<Scores | {len(self.metrics)} metrics; tables: {', '.join(self.tables) or 'none'}>"
+
 
 def method_function(package: str, model: Model, name: str) -> Callable[..., Any] | None:
     """The function ``name`` of ``<package>.methods.<the model's module>``, if there is one."""
@@ -79,6 +100,8 @@ def method_function(package: str, model: Model, name: str) -> Callable[..., Any]
 
 def score(result: Result) -> Scores:
     """All that can be said of a result without fitting again, with the model's own metrics."""
+    if not isinstance(result, Result):
+        raise InputError(f"score takes Result(erps, model), not {type(result).__name__}.")
     sources, observed = result.sources, result.observed
     if result.erps.kind == "continuous":  # a recording's offsets are the amplifier's
         sources, observed = centred(sources), observed - observed.mean(axis=1, keepdims=True)

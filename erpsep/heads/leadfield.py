@@ -63,7 +63,7 @@ def lead_field(head: Head, info: mne.Info) -> LeadField:
             forward=_oriented(head, free),
             free=free,
             positions=apply_trans(np.linalg.inv(move), _positions(free)),
-            mni=mni,
+            mni=mni.round(6) + 0.0,  # so that a grid's zeros are not printed as 3e-15 or -0
             exact_mni=exact,
         )
 

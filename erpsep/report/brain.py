@@ -32,7 +32,8 @@ _TABLES = {
     "peaks": (
         "Sources",
         "Peaks",
-        "The largest sources that exceed all others within 20 mm. MNI coordinates are in mm.",
+        "The largest sources that exceed all others within 20 mm. MNI coordinates are in mm, and "
+        "a vertex is a row of the source estimates in stc/, counted from 0.",
     ),
     "ranking": (
         "Sources",
@@ -52,12 +53,6 @@ _TABLES = {
         "Trust",
         "Consistency across the ensemble",
         "The correlation between two members' waveforms at the same source, after each phase.",
-    ),
-    "localization_error": (
-        "Trust",
-        "Localization error",
-        "At each true source's peak: its distance from the estimate's largest source, and the |r| "
-        "between their waveforms.",
     ),
 }
 
@@ -93,7 +88,6 @@ def add(page: Page, result: Result, scores: Scores) -> None:
     caption = "Over the sources, as in their ranking, and over the pairs of the data's channels."
     page.figure(spread_figure(result, scores), "Distributions", section="Fit", caption=caption)
     table("consistency")
-    table("localization_error")
 
 
 def brain_figure(result: Result) -> Figure:

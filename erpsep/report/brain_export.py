@@ -9,6 +9,7 @@ import numpy as np
 from erpsep.analysis.labels import safe_names
 from erpsep.analysis.study import Result
 from erpsep.erps import Floats
+from erpsep.errors import InputError
 from erpsep.models.base import Model
 
 #: Source space → its estimate with one value per source, and with three.
@@ -25,6 +26,11 @@ def source_estimates(model: Model, values: Floats | None = None) -> dict[str, An
     ``values`` are (conditions, times, columns or sources); by default the currents, in A·m.
     Free orientations give vector estimates, in head coordinates.
     """
+    if not hasattr(model, "fit_") or model.sources_.positions is None:
+        raise InputError(
+            "source_estimates takes a fitted localizer, such as MinimumNorm().fit(erps) or the "
+            "model of a loaded result."
+        )
     sources, arrays = model.sources_, model.fit_.arrays
     values = sources.waveforms if values is None else values
     values = values.reshape(*values.shape[:2], sources.n_sources, -1)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from erpsep.analysis.comparison import Likeness, comparison_tables, likeness
 from erpsep.analysis.study import Result, Scores
 from erpsep.report import style
-from erpsep.report.fit import dots_figure
+from erpsep.report.fit import dots_figure, runs_figure
 from erpsep.report.page import FigureFormat, Page, write_csv, write_tables
 from erpsep.report.run import HEADLINES, TABLES, describe, reliability_figure
 from erpsep.report.sources import matrix_figure, sources_figure
@@ -20,6 +20,24 @@ from erpsep.report.sources import matrix_figure, sources_figure
 #: Pairs are drawn for this many couples of runs; the table holds all.
 _MAX_COUPLES = 6
 _MAX_PAIRS = 10
+#: More runs than this cannot be told apart by colour, and get a row each.
+_MAX_COLORED = 4
+_VERTEX = "A vertex is a row of the source estimates in stc/, counted from 0."
+#: The localizers' table → its caption.
+_LOCATED = {
+    "Table 1 sensor fit and SNR": "Over all conditions, for fitted and unseen sensors alike. MSE "
+    "is in V², T² or (T/m)². A good fit does not prove that the sources are right.",
+    "Table 2 top sources": "Vertex: the r of its projection with the data on all sensors, each "
+    f"type scaled to an RMS of 1. {_VERTEX}",
+    "Top sources across estimates": "p is the chance of being in the top five so often if the "
+    "rankings were independent and random; p_corrected allows for the number of sources. Estimates "
+    "from one data set and head are not independent, so the true chance is higher.",
+    "Table 2 in SI units": "With MEG and EEG pooled as in the paper, so that EEG decides.",
+    "Source densities": "From the coarsest source space to the finest. MNI coordinates are in mm.",
+    "Localizer tests": "Two-sided, and not corrected for their number. The values come from one "
+    "data set and are not independent, so read p as descriptive. The last two columns are the "
+    "tests of Brown and Forsythe, and of D'Agostino and Pearson.",
+}
 
 
 def summary_table(scores: Mapping[str, Scores]) -> pd.DataFrame:
@@ -78,15 +96,27 @@ def write_comparison(
         lines = "\n".join(f"{label}: {origin}" for label, origin in origins.items())
         page.text(lines, "Runs", section="Summary")
     page.text(describe(next(iter(results.values())).erps), "Data", section="Summary")
+    for name, table in located.items():
+        shown = table.drop(columns="run") if _named_by_factors(table) else table
+        page.table(shown, name, section="Localization", caption=_LOCATED.get(name, ""))
     with mpl.rc_context(style.THEME):
         _fit(page, tables)
         _trust(page, tables, {label: scores[label] for label in separated})
         if alike:
             _sources(page, tables, alike)
             _pairs(page, tables, alike, results)
-    for name, table in located.items():
-        page.table(table, name, section="Localization")
     return page.save()
+
+
+def _named_by_factors(table: pd.DataFrame) -> bool:
+    """Whether method, space and sensors say all that the runs' labels do."""
+    return "run" in table and not table["method"].str.endswith(")").any()
+
+
+def _by_run(table: pd.DataFrame, x: str, measures: dict[str, str]) -> Figure:
+    if table["run"].nunique() > _MAX_COLORED:
+        return runs_figure(table, x, measures)
+    return dots_figure(table, x, "run", measures)
 
 
 def _table(page: Page, tables: dict[str, pd.DataFrame], name: str) -> None:
@@ -98,18 +128,24 @@ def _table(page: Page, tables: dict[str, pd.DataFrame], name: str) -> None:
 def _fit(page: Page, tables: dict[str, pd.DataFrame]) -> None:
     for kind, rows in tables["fit"].groupby("sensors", sort=False):
         measures = {"r": "r", "mse": f"MSE ({rows['mse_unit'].iloc[0]})"}
-        figure = dots_figure(rows, "condition", "run", measures)
+        figure = _by_run(rows, "condition", measures)
         page.figure(figure, f"Fit per method, {kind}", section="Fit")
     _table(page, tables, "fit")
     _table(page, tables, "fit_per_phase")
 
 
 def _trust(page: Page, tables: dict[str, pd.DataFrame], separated: dict[str, Scores]) -> None:
-    if "recovery" in tables:
-        figure = dots_figure(tables["recovery"], "true_source", "run", {"cosine": "Cosine"})
-        figure.axes[0].set_xlabel("True source")
-        _, title, caption = TABLES["recovery"]
-        page.figure(figure, title, section="Trust", caption=caption)
+    for name, measures in (
+        ("localization_error", {"error_mm": "Error (mm)", "waveform_r": "Waveform r"}),
+        ("recovery", {"cosine": "Cosine"}),
+    ):
+        if name in tables:
+            rows = tables[name].assign(
+                true_source=tables[name]["true_source"].map("True {}".format)
+            )
+            _, title, caption = TABLES[name]
+            figure = _by_run(rows, "true_source", measures)
+            page.figure(figure, title, section="Trust", caption=caption)
     _table(page, tables, "held_out")
     for label, scores in separated.items():
         if "reliability" in scores.tables:

@@ -144,7 +144,7 @@ def dots_figure(table: pd.DataFrame, x: str, series: str, measures: dict[str, st
     longest = max(len(style.plain(place)) for place in places)
     upright = 0.075 * longest * len(places) > width
     top = 0.25 + 0.18 * style.legend_rows(groups, width * len(measures))
-    margins = (0.75, 0.2, 0.3 + upright * 0.065 * longest, top)
+    margins = (0.75, 0.2, 0.45 + upright * 0.065 * longest, top)
     figure, axes = style.grid(1, len(measures), (width, 1.5), gap=(0.85, 0), margins=margins)
     colors = style.colors(len(groups))
     for ax, (measure, label) in zip(axes.flat, measures.items(), strict=True):
@@ -157,5 +157,34 @@ def dots_figure(table: pd.DataFrame, x: str, series: str, measures: dict[str, st
         ax.set(xlim=(-0.6, len(places) - 0.4), ylabel=label)
         ax.ticklabel_format(axis="y", useOffset=False)
         ax.grid(axis="y", color="0.9")
+    style.legend(figure, groups, colors)
+    return figure
+
+
+def runs_figure(table: pd.DataFrame, series: str, measures: dict[str, str]) -> Figure:
+    """A row per ``run``, named in full, with a dot per ``series``; a panel for each measure."""
+    runs, groups = list(table["run"].unique()), list(table[series].unique())
+    names, width = [style.plain(run, 70) for run in runs], 4.4 / len(measures)
+    left = 0.25 + 0.062 * max(map(len, names))
+    top = 0.2 + 0.18 * style.legend_rows(groups, left + 4.4)
+    figure, axes = style.grid(
+        1,
+        len(measures),
+        (width, 0.22 * len(runs)),
+        gap=(0.3, 0),
+        margins=(left, 0.25, 0.5, top),
+        sharey=True,
+    )
+    colors = style.colors(len(groups))
+    for ax, (measure, label) in zip(axes.flat, measures.items(), strict=True):
+        for n, (group, color) in enumerate(zip(groups, colors, strict=True)):
+            rows = table[table[series] == group]
+            at = rows["run"].map(runs.index) + 0.5 * (n - (len(groups) - 1) / 2) / len(groups)
+            ax.plot(rows[measure], at, "o", color=color, markersize=3.5)
+        ax.set_yticks(range(len(runs)), names)
+        ax.set(ylim=(len(runs) - 0.5, -0.5), xlabel=label)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.ticklabel_format(axis="x", useOffset=False)
+        ax.grid(color="0.9")
     style.legend(figure, groups, colors)
     return figure

@@ -76,6 +76,12 @@ TABLES = {
         "Recovery of the true sources",
         "The cosine between each true source's projection and that of its match; 1 is perfect.",
     ),
+    "localization_error": (
+        "Trust",
+        "Localization error",
+        "At each true source's peak: its distance from the estimate's largest source, and the |r| "
+        "between their waveforms.",
+    ),
     "held_out": (
         "Trust",
         "Held-out error",
@@ -110,6 +116,7 @@ def write_report(
 
     ``channels`` are those at which the reconstruction is shown; by default the strongest.
     """
+    channels = [channels] if isinstance(channels, str) else channels
     check_channels(channels, result.sources.channels)
     page, localized = Page(folder, title, figures), result.sources.positions is not None
     write_tables(scores.tables, page.folder)
@@ -228,6 +235,7 @@ def _fit(page: Page, result: Result, scores: Scores, channels: tuple[str, ...]) 
 
 
 def _trust(page: Page, result: Result, scores: Scores, localized: bool) -> None:
+    _table(page, scores, "localization_error")
     _table(page, scores, "recovery")
     _table(page, scores, "held_out")
     if "reliability" in scores.tables and not localized:

@@ -26,6 +26,8 @@ def plot_sources(sources: Sources, picks: Sequence[int] | None = None) -> Figure
     """
     import matplotlib.pyplot as plt
 
+    if not isinstance(sources, Sources):
+        raise InputError(f"plot_sources takes a model's sources_, not {type(sources).__name__}.")
     numbers = list(range(1, sources.n_sources + 1) if picks is None else picks)
     if not 0 < len(numbers) <= _MOST or not set(numbers) <= set(range(1, sources.n_sources + 1)):
         raise InputError(

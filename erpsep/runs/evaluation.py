@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import textwrap
 import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,8 @@ from erpsep.runs.folder import Stored
 from erpsep.runs.outfolder import check_out, publish
 from erpsep.runs.tracking import Store
 from erpsep.settings import build
+
+_TERMINAL = 100  # columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +97,9 @@ def evaluate(config: Config, given: frozenset[str] = frozenset()) -> str:
                 run.data((config.get("dataset") or first.config["dataset"])["name"], data.erps)
             made = Path(scratch) / "result"
             if len(runs) == 1:
-                result = replace(
-                    results[label], notices=(*dict.fromkeys([*first.notices, *notices]),)
-                )
+                old = [text for text in first.notices if text not in notices]
+                old = [f"Of the run's own data: {text}" for text in old] if request.dataset else old
+                result = replace(results[label], notices=(*old, *notices))
                 metrics = scores[label].metrics
                 write_report(
                     result,
@@ -109,14 +112,13 @@ def evaluate(config: Config, given: frozenset[str] = frozenset()) -> str:
                 )
             else:
                 metrics = _headlines(scores)
-                told = [f"{label}: {text}" for label in runs for text in runs[label].notices]
                 write_comparison(
                     results,
                     scores,
                     made,
                     title=name,
                     origins=origins,
-                    notices=[*notices, *(t for t in told if t.split(": ", 1)[1] not in notices)],
+                    notices=_notices(runs, notices),
                     figures=request.figures,
                 )
             (made / "metrics.json").write_text(json.dumps(metrics, indent=2) + "\n", "utf-8")
@@ -149,6 +151,19 @@ def _find(request: Request, store: Store) -> dict[str, Stored]:
     return found
 
 
+def _notices(runs: dict[str, Stored], own: list[str]) -> list[str]:
+    """The evaluation's notices, and each of the runs' once, after the runs that gave it."""
+    givers: dict[str, list[str]] = {}
+    for label, run in runs.items():
+        for text in run.notices:
+            givers.setdefault(text, []).append(label)
+    return own + [
+        f"{f'{len(labels)} runs' if len(labels) > 3 else ', '.join(labels)}: {text}"
+        for text, labels in givers.items()
+        if text not in own
+    ]
+
+
 def _headlines(scores: dict[str, Scores]) -> dict[str, float]:
     return {
         f"{run}/{name}": value
@@ -163,8 +178,15 @@ def _summarize(scores: dict[str, Scores], place: str, tracked: str) -> None:
     names = [name for name in HEADLINES if name in table]
     console.say("")
     rows = [["", *scores], *([HEADLINES[n], *map(cell_text, table[n])] for n in names)]
-    # The longer side runs down the terminal.
-    console.table(rows if len(scores) <= len(names) else list(zip(*rows, strict=True)))
+    if sum(len(label) + 2 for label in scores) > _TERMINAL - max(len(row[0]) for row in rows):
+        # A row per run, under headings that are broken over lines to keep the table narrow.
+        heads = [textwrap.wrap(row[0], 7, break_long_words=False) for row in rows]
+        depth = max(map(len, heads))
+        columns = [
+            [""] * (depth - len(h)) + h + row[1:] for h, row in zip(heads, rows, strict=True)
+        ]
+        rows = [list(row) for row in zip(*columns, strict=True)]
+    console.table(rows)
     places = [("Result", place)]
     if "://" not in place:
         places.append(("Report", str(Path(place) / "report.html")))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def labels(runs: Sequence[Stored]) -> list[str]:
         settings = flattened(run.config)
         keys = _differences(kin)
         names.append(
-            " ".join([model, *(f"{_short(key)}={settings.get(key)}" for key in keys)])
+            " ".join([model, *(f"{_short(key)}={_value(key, settings)}" for key in keys)])
             if len(keys) <= 2
             else model
         )
@@ -48,6 +49,11 @@ def labels(runs: Sequence[Stored]) -> list[str]:
 
 def _short(key: str) -> str:
     return key.removeprefix("model.").removeprefix("phases.").removesuffix(".name")
+
+
+def _value(key: str, settings: Mapping[str, Any]) -> str:
+    text = str(settings.get(key))
+    return Path(text).name if key.endswith("path") else text
 
 
 def _differences(runs: Sequence[Stored]) -> list[str]:

@@ -13,6 +13,8 @@ from erpsep.analysis.study import Result, score
 from erpsep.erps import sensor_types
 from erpsep.models.minimum_norm import MinimumNorm
 from erpsep.models.mxne import MxNE
+from erpsep.report.brain_export import source_estimates
+from erpsep.report.comparison import write_comparison
 from erpsep.report.run import write_report
 
 # The r values of Table 1 in the inverse paper (O'Reilly et al. 2024).
@@ -98,6 +100,19 @@ def test_a_comparison_gives_the_papers_tables(results):
     first = tests.iloc[0]
     assert (first["measure"], first["test"], first["n"]) == ("sensor r", "Wilcoxon W", "6")
     assert compare(dict(list(results.items())[:1])) == {}
+
+
+def test_a_vertex_is_a_row_of_the_source_estimate(results):
+    result = results["MxNE all"]
+    peak = score(result).tables["peaks"].iloc[0]
+    currents = np.abs(source_estimates(result.model)[peak["condition"]].data).max(axis=1)
+    assert currents.argmax() == peak["vertex"]
+
+
+def test_the_comparisons_report_leads_with_the_papers_tables(results, tmp_path):
+    scores = {label: score(result) for label, result in results.items()}
+    page = write_comparison(results, scores, tmp_path, title="").read_text(encoding="utf-8")
+    assert page.index("Table 1") < page.index("not independent") < page.index("Fit per method")
 
 
 @pytest.mark.slow

@@ -19,6 +19,8 @@ from erpsep.errors import InputError
 from erpsep.models.ica import ICA
 from erpsep.models.temporal_pca import TemporalPCA
 from erpsep.report import style
+from erpsep.report.brain_export import source_estimates
+from erpsep.report.fit import runs_figure
 from erpsep.report.page import Page
 from erpsep.report.run import write_report
 from erpsep.report.sources import plot_sources
@@ -89,6 +91,36 @@ def test_a_matrix_has_many_pixels_to_a_cell_so_that_no_viewer_blurs_it(written):
     drawn = (written[1] / "figures/mutual_information.svg").read_text(encoding="utf-8")
     pixels = base64.b64decode(re.findall(r'base64,([^"]*)"', drawn)[0])
     assert min(plt.imread(io.BytesIO(pixels)).shape[:2]) > 3 * 20
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda e, m: score(Result(replace(e, conditions=LABELS[::-1]), m)), "data's conditions"),
+        (lambda e, m: score(Result(replace(e, times=e.times + 0.1), m)), "data's times"),
+        (lambda e, m: score(Result(e.pick(np.arange(9)), m)), "data's channels"),
+        (lambda e, m: score(Result(e, ICA())), "not been fitted"),
+        (lambda e, m: Result(m, e), "not .TemporalPCA, ERPs"),
+        (lambda e, m: score(m), "takes Result"),
+        (lambda e, m: plot_sources(m), "model's sources_"),
+        (lambda e, m: source_estimates(m), "fitted localizer"),
+    ],
+)
+def test_a_mistaken_call_gets_a_message(written, call, message):
+    with pytest.raises(InputError, match=message):
+        call(written[0].erps, written[0].model)
+
+
+def test_many_runs_get_a_row_each_with_their_whole_label():
+    runs = [f"inverse_rnn sensors={n} head.spacing=oct3 seed=0" for n in range(18)]
+    table = pd.DataFrame({"run": runs, "condition": "A", "r": np.arange(18) / 20})
+    with plt.rc_context(style.THEME):
+        figure = runs_figure(table, "condition", {"r": "r"})
+        figure.draw_without_rendering()
+    labels = figure.axes[0].get_yticklabels()
+    assert [label.get_text() for label in labels] == runs
+    assert min(label.get_window_extent().x0 for label in labels) > 0
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), np.c_[table["r"], range(18)])
 
 
 def test_plot_sources_draws_microvolts_against_milliseconds(small_study, tmp_path):
