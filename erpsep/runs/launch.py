@@ -1,6 +1,7 @@
 """Hand a command line to Hydra, and turn what Hydra refuses into one clear line."""
 
 import difflib
+import io
 import itertools
 import os
 import re
@@ -9,7 +10,7 @@ import tempfile
 import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, suppress
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO, cast
@@ -98,6 +99,7 @@ def launch(config_name: str, args: Sequence[str], task: Task, check: Task) -> in
                 _explained(name, given.overrides, folder),
                 _argv([*flags, *overrides, *quiet]),
                 redirect_stderr(cast(TextIO, _WithoutHydrasLine(sys.stderr))),
+                _redacted() if given.shows_only else nullcontext(),
             ):
                 hydra.main(str(CONF), config_name, version_base="1.3")(run)()
         except _JobFailed as failure:
@@ -228,6 +230,18 @@ def _stage(stored: Path, staged: Path) -> None:
 
 def _plain(config: DictConfig) -> Config:
     return cast(Config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+@contextmanager
+def _redacted() -> Iterator[None]:
+    """Hide passwords in what Hydra prints for ``--cfg`` and ``--help``."""
+    shown = io.StringIO()
+    try:
+        with redirect_stdout(shown):
+            yield
+    finally:  # Hydra ends --help with sys.exit
+        if shown.getvalue():
+            console.say(shown.getvalue().rstrip("\n"))
 
 
 @contextmanager

@@ -68,7 +68,7 @@ def connect() -> tuple["MlflowClient", str]:
         way_out = (
             "Repair mlruns/ or move it away"
             if embedded()
-            else "Start the server, or unset MLFLOW_TRACKING_URI"
+            else "Set MLFLOW_TRACKING_URI to a running server or to sqlite:///<file>, or unset it"
         )
         raise InputError(
             f"The MLflow store {redact(tracking_uri())} cannot be opened ({reason}). {way_out}."

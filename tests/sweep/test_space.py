@@ -137,8 +137,15 @@ def test_a_wrong_search_is_refused_before_any_trial(
     assert not list(tmp_path.iterdir())
 
 
-def test_a_launcher_is_never_handed_a_password(capsys):
-    assert main(["sweep", "-m", "storage=postgresql://me:hunter2@127.0.0.1/db"]) == 2
+def test_a_shown_config_has_no_password(monkeypatch, capsys):
+    monkeypatch.setenv("ERPSEP_STORAGE", "postgresql://me:hunter2@127.0.0.1/db")
+    assert main(["sweep", "--cfg", "job", "--resolve"]) == 0
+    assert "storage: postgresql://me:***@127.0.0.1/db" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("multirun", ["-m", "hydra.mode=MULTIRUN"])
+def test_a_launcher_is_never_handed_a_password(multirun, capsys):
+    assert main(["sweep", multirun, "storage=postgresql://me:hunter2@127.0.0.1/db"]) == 2
     assert "ERPSEP_STORAGE" in (said := capsys.readouterr().err)
     assert "hunter2" not in said
 

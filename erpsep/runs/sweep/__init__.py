@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from erpsep.errors import InputError, Notice
+from erpsep.runs.arguments import parse
 from erpsep.runs.configs import Config
 from erpsep.runs.launch import CONF, launch
 from erpsep.runs.secrets import redact
@@ -14,7 +15,7 @@ _OF_A_RANGE = (".low", ".high", ".log", ".points")
 
 def main(args: Sequence[str]) -> int:
     given = dict(arg.partition("=")[::2] for arg in args)
-    if {"-m", "--multirun"} & set(given) and any(redact(arg) != arg for arg in args):
+    if any(redact(arg) != arg for arg in args) and parse(args, CONF).multirun:
         raise InputError(
             "With -m, Hydra would write the storage's password to a file. "
             "Put the URL in the variable ERPSEP_STORAGE instead."
