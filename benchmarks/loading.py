@@ -103,14 +103,14 @@ def uncached(folder: Path, **settings: object) -> None:
         read(folder, **settings)
 
 
-def seconds(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
-    """The best of several rounds, in which the jobs take turns."""
+def seconds(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The least CPU time of several rounds, in which the jobs take turns."""
     best = np.full(len(jobs), np.inf)
     for _ in range(rounds):
         for index, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = time.process_time()
             job()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], time.process_time() - start)
     return best.tolist()
 
 

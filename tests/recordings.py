@@ -91,6 +91,18 @@ def save_v73(path, variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
 
 
+def save_edf(path, data, names, unit="uV", sfreq=100):
+    """A plain EDF of (channels, times) whole numbers, in records of a second."""
+    count, seconds = len(names), data.shape[1] // sfreq
+    general = [(0, 8), ("X", 80), ("X", 80), ("01.01.20", 8), ("01.01.01", 8)]
+    general += [(256 * (count + 1), 8), ("", 44), (seconds, 8), (1, 8), (count, 4)]
+    each = [("", 80), (unit, 8), *[(-32768, 8), (32767, 8)] * 2, ("", 80), (sfreq, 8), ("", 32)]
+    fields = [*general, *((name, 16) for name in names), *(x for x in each for _ in names)]
+    header = "".join(str(value).ljust(width) for value, width in fields)
+    records = data.reshape(count, seconds, sfreq).swapaxes(0, 1)
+    path.write_bytes(header.encode() + records.astype("<i2").tobytes())
+
+
 def save_eeglab(path, data, events, names=NAMES, sfreq=200.0, **fields):
     """A ``.set`` and ``.fdt`` of (channels, times) or (trials, channels, times) in V."""
     data = data[None] if data.ndim == 2 else data

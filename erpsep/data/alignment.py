@@ -98,6 +98,8 @@ def on_channels(part: Part, info: mne.Info, log: Log) -> Floats:
     """The part's (rows, channels, times) on the channels of ``info``."""
     own = {name: index for index, name in enumerate(_sound(part))}
     wanted = [key(name) for name in info["ch_names"]]
+    if list(own) == wanted:
+        return part.data
     data = part.data[:, [own.get(name, 0) for name in wanted]]
     lacking = [index for index, name in enumerate(wanted) if name not in own]
     if not lacking:

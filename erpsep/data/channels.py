@@ -8,11 +8,12 @@ from erpsep.errors import InputError, suggest
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _DECORATION = re.compile(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg|ar|car)$|\.+$", re.IGNORECASE)
-_TEN_TEN = re.compile(r"(Fp|AF|F[CT]?|[CT]P?|PO?|[OIAM])(z|\d\d?)")
+TEN_TEN = re.compile(r"(Fp|AF|F[CT]?|[CT]P?|PO?|[OIAM])(z|\d\d?)")
 _NOT_BRAIN = re.compile(
     r".*(eog|ecg|ekg|emg).*|[hv]eo[lrud]?|(io|lo|so)[12]|[lr]oc|eye.*|heart.*|pulse|exg ?\d+"
     r"|sti ?\d*|stim.*|status|trig.*|marker.*|mkr.*|event.*|dc ?\d+|photo.*"
     r"|resp.*|gsr\d*|eda|erg\d|plet|temp|aux.*|misc.*|acc.*|[xyz]_dir|gfp|total|sum|mean|meg ?\d+"
+    r"|audio.*|sound.*|mic|diode|ppg|spo2|gyro.*|battery.*|.*counter|.*time ?stamp|pupil.*"
 )
 
 
@@ -39,7 +40,7 @@ def respelled(names: list[str]) -> list[str]:
     if not ("".join(names).isupper() or "".join(names).islower()):
         return names
     usual = (name.upper().replace("FP", "Fp").replace("Z", "z") for name in names)
-    return [new if _TEN_TEN.fullmatch(new) else old for old, new in zip(names, usual, strict=True)]
+    return [new if TEN_TEN.fullmatch(new) else old for old, new in zip(names, usual, strict=True)]
 
 
 def find(wanted: Iterable[str], names: Sequence[str], setting: str) -> list[int]:

@@ -1,6 +1,7 @@
 """Which channels of a recording are modelled and sound, and in what unit its values are."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -17,6 +18,9 @@ SENSORS = {"eeg": ("eeg",), "meg": ("mag", "grad"), "mag": ("mag",), "grad": ("g
 FAULTS = ("", "marked bad", "NaN", "flat")
 #: The standard deviation of a typical EEG channel lies well inside this range, in V.
 _POSSIBLE = (1e-9, 0.02)
+#: And usually inside this one, unless it drifts, as unfiltered recordings and their trials do.
+_USUAL = (3e-8, 2e-4)
+_HIGHEST = {"averages": _USUAL[1], "trials": 1e-3, "continuous": _POSSIBLE[1]}
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,19 @@ class Selection:
 
 
 def select(recording: Recording, reading: Reading, reference: tuple[str, ...]) -> Selection:
-    names, types = recording.info["ch_names"], recording.info.get_channel_types()
+    info = recording.info
+    layout = tuple(info["ch_names"]), recording.types, tuple(info["bads"])
+    return _select(*layout, reading, reference)
+
+
+@lru_cache(maxsize=16)  # most files of a study have the same channels
+def _select(
+    names: tuple[str, ...],
+    types: tuple[str, ...],
+    marked: tuple[str, ...],
+    reading: Reading,
+    reference: tuple[str, ...],
+) -> Selection:
     asked = {key(name) for name in reading.channels} or set(SENSORS)
     kinds = {kind for name in asked for kind in SENSORS.get(name, ())}
     bads = {key(name) for name in reading.bads}
@@ -63,27 +79,32 @@ def select(recording: Recording, reading: Reading, reference: tuple[str, ...]) -
         types=[types[index] if types[index] in SENSORS else "eeg" for index in loaded],
         modelled=len(picks),
         reference=[loaded.index(index) for index in against],
-        marked=[names[index] in recording.info["bads"] for index in loaded],
+        marked=[names[index] in marked for index in loaded],
         left_out=[names[index] for index in sorted(set(range(len(names))) - set(picks))],
     )
 
 
 def faults(data: Floats, selection: Selection, kind: str) -> Ints:
     """(channels,) index into ``FAULTS``. A gap in every channel is no channel's fault."""
-    top, bottom = data.max(axis=2), data.min(axis=2)
     holes = np.zeros(data.shape[1], dtype=bool)
-    if not (np.isfinite(top).all() and np.isfinite(bottom).all()):
+    with np.errstate(invalid="ignore", over="ignore"):
+        finite = np.isfinite(data @ np.ones(data.shape[2])).all()  # the quickest pass there is
+    if not finite:
         missing = ~np.isfinite(data)
         data[missing] = np.nan
         gaps = np.asarray(missing.all(axis=1, keepdims=True))
         if gaps.all() or (kind == "averages" and (gaps.any(axis=2) != gaps.all(axis=2)).any()):
             raise InputError("it holds NaN on every channel. Repair it, or exclude its subject.")
         holes[:] = (missing & ~gaps).any(axis=(0, 2))
-        top, bottom = np.fmax.reduce(data, axis=2), np.fmin.reduce(data, axis=2)
-    flat = ~(top > bottom).any(axis=0)
-    if flat.all() and not np.nan_to_num(top).any():
+    # Two samples clear most channels of being flat, which spares a pass over the others.
+    moving = np.abs(data[:, :, data.shape[2] // 2] - data[:, :, 0]) > 0
+    flat = np.asarray(~moving.any(axis=0))
+    for channel in np.flatnonzero(flat):
+        own = data[:, channel]
+        flat[channel] = not (np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)).any()
+    if flat.all() and not np.nan_to_num(data).any():
         raise InputError("all of its values are zero. Restore it, or exclude its subject.")
-    found = np.select([selection.marked, holes, flat & ~flat.all()], [1, 2, 3], 0)
+    found = np.where(selection.marked, 1, np.where(holes, 2, 3 * (flat & ~flat.all())))
     for index in selection.reference:
         if FAULTS[found[index]] == "flat":  # the recording's own reference, stored as zeros
             found[index] = 0
@@ -105,8 +126,11 @@ def to_si(data: Floats, types: list[str], recording: Recording, units: str | Non
     if not (size := _typical(data, eeg)):
         return []
     unit, notices = _unit(size, recording.unit, units)
-    if recording.kind != "continuous" and size * unit > 1e-3:
-        notices.append(f"The EEG varies by some {size * unit * 1e6:.0f} µV. Check its unit.")
+    if not _USUAL[0] < size * unit < _HIGHEST[recording.kind]:
+        notices.append(
+            f"The EEG varies by some {float(f'{size * unit * 1e6:.1g}'):g} µV, which is unusual. "
+            "If its unit is wrong, set dataset.units."
+        )
     if unit != 1:
         data *= np.where(eeg, unit, 1)[:, None]
     return notices
@@ -116,9 +140,11 @@ def _unit(size: float, stated: float | None, units: str | None) -> tuple[float, 
     def possible(unit: float) -> bool:
         return _POSSIBLE[0] < size * unit < _POSSIBLE[1]
 
-    # Millivolts taken for volts are large but not impossible, so the user's word settles it.
-    in_millivolts = units == "mV" and stated == 1 and size > 2e-4
-    if stated and possible(stated) and not in_millivolts:
+    def usual(unit: float) -> bool:
+        return _USUAL[0] < size * unit < _USUAL[1]
+
+    # A slip by a factor of 1000 gives odd values, not impossible ones; the user's word settles it.
+    if stated and possible(stated) and (usual(stated) or not (units and usual(VOLTS[units]))):
         return stated, []
     if units and possible(VOLTS[units]):
         return VOLTS[units], []
@@ -144,13 +170,15 @@ def _typical(data: Floats, channels: np.ndarray) -> float:
     """The median standard deviation of some channels, or their level if they are constant."""
     if not channels.any():
         return 0.0
-    sample = data[:: len(data) // 8 + 1, :, :: data.shape[2] // 256 + 1][:, channels]
+    sample = data[:: len(data) // 8 + 1, :, :: data.shape[2] // 64 + 1]
+    sample = np.ascontiguousarray(sample if channels.all() else sample[:, channels])
     level, spread = np.abs(sample).max(axis=2), sample.std(axis=2)
     if not np.isfinite(level).all():
         valid = np.ma.masked_invalid(sample)
         level, spread = np.abs(valid).max(axis=2).filled(0), valid.std(axis=2).filled(0)
-    sizes = spread[spread > 1e-9 * level] if (spread > 1e-9 * level).any() else level[level > 0]
-    return float(np.median(sizes)) if sizes.size else 0.0
+    varying = spread > 1e-9 * level
+    sizes = np.sort(spread[varying] if varying.any() else level[level > 0])
+    return float(sizes[len(sizes) // 2]) if sizes.size else 0.0
 
 
 def projector(info: mne.Info, picks: list[int]) -> Floats | None:

@@ -119,8 +119,11 @@ class _Reader:
         return frozenset(found)
 
     def _named(self, text: str) -> frozenset[Label]:
-        exact = frozenset(label for label in self.labels if label.text == text)
-        return exact or frozenset(label for label in self.labels if fold(label.text) == fold(text))
+        """The labels of this name in any group; in any letter case, unless that tells two apart."""
+        alike = [x for x in self.labels if fold(text) in (fold(x.text), fold(x.own))]
+        exact = {x for x in alike if text in (x.text, x.own)}
+        settled = {fold(x.text) for x in exact}
+        return frozenset(x for x in alike if x in exact or fold(x.text) not in settled)
 
     def _item(self, text: str) -> frozenset[Label]:
         named = self._named(text)
@@ -130,7 +133,7 @@ class _Reader:
             return named
         tags = tags_of(text)
         # Markers that differ in case alone, a and A, are different events.
-        others = [label for label in self.labels if fold(label.text) != fold(text)]
+        others = [x for x in self.labels if fold(text) not in (fold(x.text), fold(x.own))]
         found = named | {label for label in others if tags <= label.tags}
         if span := _RANGE.fullmatch(f"{text}-{text}" if text.isdecimal() else text):
             codes = range(int(span[1]), int(span[2]) + 1)

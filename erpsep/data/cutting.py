@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
 import mne
@@ -29,7 +30,7 @@ from erpsep.errors import InputError
 WINDOW = (-0.2, 0.8)
 #: Why a trial was dropped; the rows of ``Part.lost``.
 LOSSES = ("at an edge, a join, a bad span or NaN", "over the amplitude limit")
-_CACHE_FORMAT = 1
+_CACHE_FORMAT = 2
 _BATCH = 2**22  # values
 
 
@@ -133,7 +134,8 @@ class _Job:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         reading = replace(self.reading, conditions=(), pattern=None, exclude=(), noise_cov=None)
         events = self.label, recording.onsets, recording.breaks
-        decisive = [_CACHE_FORMAT, mne.__version__, reading, self.preprocess, self.selection]
+        code = _CACHE_FORMAT, version("erpsep"), mne.__version__
+        decisive = [code, reading, self.preprocess, self.selection]
         digest.update(repr([*decisive, self.needed, *(x.tolist() for x in events)]).encode())
         if reading.iclabel:
             digest.update(positions.of(positions.place(recording.info, reading.montage)[0]).data)
@@ -209,20 +211,21 @@ class _Job:
         if recording.kind == "averages":
             empty = np.isnan(data[:, 0, 0]) | ((recording.n_trials == 0) & ~data.any(axis=(1, 2)))
             rows = np.flatnonzero(~empty & np.isin(self.label, self.needed))
-            return self.steps.run(data[rows]), self.label[rows], recording.n_trials[rows]
+            data = data[rows] if len(rows) < len(data) else data
+            return self.steps.run(data), self.label[rows], recording.n_trials[rows]
         kept: list[Floats] = [np.zeros((0, data.shape[1], self.steps.target.samples))]
         row, n_trials = [], []
         for label in self.needed:
-            batches = self._accepted(data, label)
             if self.reading.keep == "trials":
-                for batch in batches:
+                for batch in self._accepted(data, label):
                     kept.append(batch)
                     row += [label] * len(batch)
                     size = len(row) * data.shape[1] * batch.shape[2]
                     limits.check("its number of values", size, limits.STUDY_VALUES, "Resample it.")
                 n_trials = [1] * len(row)
-            elif sums := [(batch.sum(axis=0), len(batch)) for batch in batches if len(batch)]:
-                total, count = (sum(column) for column in zip(*sums, strict=True))
+                continue
+            total, count = self._sum(data, label)
+            if count:
                 # Without rejection the steps come after averaging, which is the same but quicker.
                 mean = total[None] / count
                 kept.append(mean if self.preprocess.reject else self._process(mean))
@@ -233,16 +236,43 @@ class _Job:
     def _process(self, trials: Floats) -> Floats:
         return self.steps.run(trials, filtered=self.recording.kind == "continuous")
 
+    def _events(self, label: int) -> Ints:
+        """The indices of a label's trials or events. A marker written twice is one event."""
+        events = np.flatnonzero(self.label == label)
+        if self.recording.kind != "continuous":
+            return events
+        return events[np.sort(np.unique(self.recording.onsets[events], return_index=True)[1])]
+
+    def _sum(self, data: Floats, label: int) -> tuple[Floats, int]:
+        """(channels, times) the sum of a label's accepted trials, and their number."""
+        if self.preprocess.reject:
+            sums = [(batch.sum(axis=0), len(batch)) for batch in self._accepted(data, label)]
+            return np.sum([total for total, _ in sums], axis=0), sum(count for _, count in sums)
+        # Added up where they lie: copying the trials out first would take twice as long.
+        events = self._events(label)
+        total, count = np.zeros((data.shape[1], self.steps.source.samples)), 0
+        if self.recording.kind == "continuous":
+            for own in self._samples(events):
+                whole = own[-1] - own[0] == len(own) - 1
+                total += data[0, :, own[0] : own[-1] + 1] if whole else data[0][:, own]
+                count += 1
+        else:
+            for row in _without_gaps(data, events):
+                total += data[row]
+                count += 1
+        self.lost[0, label] += len(events) - count
+        return total, count
+
     def _accepted(self, data: Floats, label: int) -> Iterator[Floats]:
         """Batches of a label's (trials, channels, times) that pass every test."""
         limit = self.preprocess.reject
-        events = np.flatnonzero(self.label == label)
+        events = self._events(label)
         size = max(1, _BATCH // (data.shape[1] * self.steps.source.samples))
         for batch in np.split(events, range(size, len(events), size)):
-            continuous = self.recording.kind == "continuous"
-            trials = self._epochs(data[0], batch) if continuous else data[batch]
-            if (holes := np.isnan(trials[:, 0]).any(axis=1)).any():
-                trials = trials[~holes]
+            if self.recording.kind == "continuous":
+                trials = data[0].take(self._samples(batch), axis=1).swapaxes(0, 1)
+            else:
+                trials = data[_without_gaps(data, batch)]
             self.lost[0, label] += len(batch) - len(trials)
             if len(trials) and (limit or self.reading.keep == "trials"):
                 trials = self._process(trials)
@@ -262,6 +292,7 @@ class _Job:
         joins = np.ceil(breaks[breaks[:, 0] == breaks[:, 1], 0] * sfreq - 0.01).astype(int)
         gaps = np.flatnonzero(np.diff(np.isnan(data[0]))) + 1
         self.edges = np.unique(np.r_[0, joins, gaps, data.shape[1]].clip(0, data.shape[1]))
+        self.is_gap = np.isnan(data[0, self.edges[:-1]])
         if any(self.steps.band):
             for start, stop in itertools.pairwise(self.edges):
                 piece = data[:, start:stop]
@@ -270,8 +301,8 @@ class _Job:
                         piece, sfreq, *self.steps.band, copy=False, verbose="error"
                     )
 
-    def _epochs(self, data: Floats, events: Ints) -> Floats:
-        """The trials that lie within one unbroken stretch, clear of bad spans."""
+    def _samples(self, events: Ints) -> Ints:
+        """(trials, times) indices of the trials within one unbroken stretch, clear of bad spans."""
         sfreq, breaks = self.recording.axis.sfreq, self.recording.breaks
         at = np.round(self.recording.onsets[events] * sfreq).astype(int) + self.shift
         first, last = at + self.span[0], at + self.span[1]
@@ -279,6 +310,10 @@ class _Job:
         start, stop = self.edges[stretch - 1], self.edges[stretch]
         bad = np.round(breaks[breaks[:, 1] > breaks[:, 0]] * sfreq)
         touches = ((bad[:, 0] <= last[:, None]) & (bad[:, 1] > first[:, None])).any(axis=1)
-        good = (first >= start) & (last < stop) & ~touches
-        samples = (at[good, None] + self.offsets).clip(start[good, None], stop[good, None] - 1)
-        return data.take(samples, axis=1).swapaxes(0, 1)
+        good = (first >= start) & (last < stop) & ~touches & ~self.is_gap[stretch - 1]
+        return (at[good, None] + self.offsets).clip(start[good, None], stop[good, None] - 1)
+
+
+def _without_gaps(trials: Floats, rows: Ints) -> Ints:
+    """Those ``rows`` that hold no NaN. Sound channels share their gaps, so the first tells."""
+    return rows[~np.isnan(trials[rows, 0]).any(axis=1)]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from erpsep.data import limits
+from erpsep.data import limits, patterns
 from erpsep.data.labels import UNLABELLED, Label, fold, listing, natural, tidy
 from erpsep.data.log import Log
 from erpsep.data.readers import AMBIGUOUS, bids, extension, is_known, read_file
@@ -17,19 +17,22 @@ from erpsep.errors import InputError
 
 #: The extension of a file that is read through another → that one's.
 _HEADERS = {".fdt": ".set"} | dict.fromkeys((".vmrk", ".eeg", ".avg", ".seg", ".dat"), ".vhdr")
-_FIELDS = ("subject", "condition", "group")
 _KIND = re.compile(r"[-_](ave|epo|raw)$", re.IGNORECASE)
 _LATER_PART = re.compile(r"(.*(?:raw|epo|sss|meg|eeg))-\d+(\.fif)|.*_split-(?!0*1_)\d+_.*\.fif")
 
 
 @dataclass
 class Folder:
-    """The files of a study. ``explicit`` ones were named outright, so none may be passed over."""
+    """The files of a study. ``explicit`` ones were named outright, so none may be passed over.
+
+    Reading them fills in the ``strays``, and ``likely_pattern`` if their names call for one.
+    """
 
     files: list[Path]
     explicit: set[Path]
     root: Path
     strays: list[Path] = field(default_factory=list)
+    likely_pattern: str | None = None
 
     def name(self, path: Path) -> str:
         return tidy(path.relative_to(self.root).as_posix())
@@ -40,8 +43,14 @@ def find(places: Sequence[str]) -> Folder:
     files: list[Path] = []
     explicit = set()
     for place in places:
+        if not place.strip():
+            raise InputError("dataset.path is empty. Give a file, a folder or a glob.")
         path = Path(os.path.abspath(os.path.expanduser(place)))  # noqa: PTH100, PTH111
-        if path.is_file():
+        try:
+            is_file = path.is_file()
+        except OSError as error:
+            raise InputError(f"dataset.path: {place} cannot be opened: {error.strerror}.") from None
+        if is_file:
             header = path.with_suffix(_HEADERS.get(path.suffix.lower(), path.suffix))
             files.append(header if header.is_file() else path)
             explicit.add(files[-1])
@@ -94,26 +103,29 @@ def recordings(
     folder: Folder, pattern: str | None, exclusions: "Exclusions", log: Log
 ) -> Iterator[Recording]:
     """Open the files one at a time. Strays are passed over; a broken recording stops the run."""
-    expression = _expression(pattern) if pattern else None
+    expression = patterns.Pattern(pattern) if pattern else None
     candidates = [path for path in folder.files if path in folder.explicit or _is_candidate(path)]
     subjects = _subjects(folder, candidates)
     tags = _varying_entities(candidates)
     used: set[Path] = set()
-    unread: dict[Path, NotARecording] = {}
+    unread: dict[Path, InputError] = {}
+    named_by_file: dict[Path, str] = {}
+    unclear: list[str] = []
     for path in candidates:
         name = folder.name(path)
-        match = expression.search(tidy(path.as_posix())) if expression else None
-        if expression and not match:
+        if (fields := expression.fields(path.as_posix()) if expression else {}) is None:
             continue
-        fields = match.groupdict() if match else {}
+        if expression and expression.is_ambiguous(path.as_posix()):
+            unclear.append(f"{name} as {', '.join(f'{k} {v!r}' for k, v in fields.items())}")
         subject = fields.get("subject") or subjects[path]
         if exclusions.cover(subject, _stem(path), name, f"{fields.get('group')}-{subject}"):
             used.add(path)
             continue
         try:
             found = read_file(path)
-        except NotARecording as error:
-            if path in folder.explicit:
+        except InputError as error:
+            stray = isinstance(error, NotARecording) or extension(path) in AMBIGUOUS
+            if path in folder.explicit or not stray:
                 raise InputError(str(error)) from None
             unread[path] = error
             continue
@@ -131,18 +143,33 @@ def recordings(
                     f"{path} holds several subjects. Take {{subject}} out of the pattern."
                 )
             own = fields.get("subject") or recording.subject or subject
-            if not exclusions.cover(own):
+            group = fields.get("group") or recording.group
+            if not (pattern or recording.subject or subject.startswith("sub-")):
+                named_by_file[path] = folder.name(path.with_name(_stem(path)))
+            if not exclusions.cover(own, f"{group}-{own}"):
                 labels = _relabelled(recording, fields.get("condition"), tags.get(path, []))
                 yield replace(
                     recording,
                     name=f"{name} ({own})" if several else name,
                     subject=own,
-                    group=fields.get("group") or recording.group,
+                    group=group,
                     labels=labels,
                     files=tuple(dict.fromkeys((path, *recording.files))),
                 )
         del found, recording  # or the samples of a file would be held while the next is read
     _account(folder, used, unread, pattern, log)
+    if unclear:
+        log.tell(
+            f"dataset.pattern fits some names in more than one way; it reads {unclear[0]}. "
+            "If that is wrong, write out the fixed parts, as in 'sub_{subject}_{condition}'."
+        )
+    folder.likely_pattern = patterns.guess([*named_by_file.values()])
+    if folder.likely_pattern:
+        log.tell(
+            "Each file counts as a subject, but the names suggest several files a person. If so, "
+            f"set dataset.pattern='{folder.likely_pattern}', with {{group}} for what tells "
+            "people apart and * for runs."
+        )
 
 
 def _is_candidate(path: Path) -> bool:
@@ -158,15 +185,20 @@ def _is_later_part(path: Path) -> bool:
 def _account(
     folder: Folder,
     used: set[Path],
-    unread: dict[Path, NotARecording],
+    unread: dict[Path, InputError],
     pattern: str | None,
     log: Log,
 ) -> None:
     """List the files that were not read, unless one of them looks like a lost subject."""
-    shapes = {_shape(path) for path in used}
+    shapes, kinds = {_shape(path.name) for path in used}, {_family(path) for path in used}
+    stems = {_shape(_stem(path)) for path in used}
     for path, error in unread.items():
-        empty = not path.stat().st_size and path.suffix in {file.suffix for file in used}
-        if extension(path) in AMBIGUOUS and (empty or _shape(path) in shapes):
+        if isinstance(error, NotARecording):
+            empty = not path.stat().st_size and path.suffix in {file.suffix for file in used}
+            lost = extension(path) in AMBIGUOUS and (empty or _shape(path.name) in shapes)
+        else:  # A table of peaks looks like a broken recording, but not beside ERPLAB files.
+            lost = not used or _family(path) in kinds or _shape(_stem(path)) in stems
+        if lost:
             raise InputError(str(error))
     present = set(folder.files)
     for path in folder.files:
@@ -175,7 +207,8 @@ def _account(
         header = path.with_suffix(_HEADERS.get(path.suffix.lower(), path.suffix))
         if header != path and header in present:
             continue
-        if path.suffix.lower() in (".fdt", ".vmrk") and not pattern:
+        fits = not pattern or patterns.Pattern(pattern).fields(header.as_posix()) is not None
+        if path.suffix.lower() in (".fdt", ".vmrk") and fits:
             raise InputError(
                 f"{path} has no {header.name} beside it. Restore that, or remove this."
             )
@@ -191,8 +224,12 @@ def _account(
         log.tell(f"Passed over files that are no recordings{other}: {listing(names, 50)}.")
 
 
-def _shape(path: Path) -> str:
-    return re.sub(r"\d+", "0", fold(path.name))
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "0", fold(name))
+
+
+def _family(path: Path) -> str:
+    return ".csv" if extension(path) in (".tsv", ".txt") else extension(path)
 
 
 def _stem(path: Path) -> str:
@@ -231,33 +268,11 @@ def _relabelled(recording: Recording, condition: str | None, tags: list[str]) ->
         new = old.under(condition) if condition else old
         # The trials in a condition's file are that condition, whatever their own labels.
         if condition and (recording.kind == "trials" or len(set(recording.labels)) == 1):
-            new = replace(new, text=tidy(condition), tags=new.tags - {UNLABELLED})
+            new = replace(new, text=tidy(condition), tags=new.tags - {UNLABELLED}, depth=0)
         for tag in tags:
             new = new.under(tag)
         renamed[old] = new
     return [renamed[label] for label in recording.labels]
-
-
-def _expression(pattern: str) -> re.Pattern[str]:
-    """A pattern matches the end of a file's path, with or without its extension."""
-    pieces, seen = [], set()
-    for piece in re.split(r"(\{[^{}]*\}|\*+)", tidy(pattern).replace("\\", "/")):
-        name = piece[1:-1]
-        if not piece.startswith("{"):
-            pieces.append("[^/]*?" if piece.startswith("*") else re.escape(piece))
-        elif name in _FIELDS:
-            pieces.append(f"(?P={name})" if name in seen else f"(?P<{name}>[^/]+?)")
-            seen.add(name)
-        else:
-            seen.clear()
-            break
-    if not seen or len(pieces) > 17:
-        raise InputError(
-            f"dataset.pattern={pattern} is not valid. It takes {{subject}}, {{condition}}, "
-            "{group} and *, eight at most, as in '{subject}_{condition}.erp'."
-        )
-    ending = r"(?:(?:[-_](?:ave|epo|raw))?\.(?:fif\.gz|[a-z]{3,4}))?$"
-    return re.compile(f"/{''.join(pieces)}{ending}", re.IGNORECASE)
 
 
 class Exclusions:

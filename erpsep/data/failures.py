@@ -36,6 +36,11 @@ def guarded() -> Iterator[None]:
             yield
         except InputError as error:
             failure = error
+        except UnicodeError:
+            failure = InputError(
+                "it, or a text file that belongs to it, is in an encoding that its format does "
+                "not allow. Save that as UTF-8."
+            )
         except Exception as error:  # readers fail on damaged files in every way there is
             reason = " ".join(str(error).split())[:200] or type(error).__name__
             failure = InputError(f"it cannot be read ({reason}). Restore it, or exclude it.")

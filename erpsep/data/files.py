@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -65,12 +65,12 @@ def read(
         preprocess = build(Preprocess, preprocess or {}, "preprocess.")
     if isinstance(source, np.ndarray):
         trials = reading.keep == "trials"
-        return _load(
-            objects.from_array(source, info, tmin, labels, subjects, trials), reading, preprocess
-        )
+        with naming("source"):
+            found = objects.from_array(source, info, tmin, labels, subjects, trials)
+        return _load(found, reading, preprocess)
     if any(value is not None for value in (info, tmin, labels, subjects)):
         raise InputError("info, tmin, labels and subjects describe an array. Leave them out.")
-    items = source if isinstance(source, list | tuple) else [source]
+    items = list(source) if isinstance(source, Generator | map | filter) else _listed(source)
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return _load([os.fspath(item) for item in items], reading, preprocess)
     return _load(
@@ -132,7 +132,7 @@ def _in_memory(subjects: Mapping[Any, Any]) -> Iterator[Recording]:
                     found.append(replace(objects.from_raw(item), files=()))
                 elif not isinstance(item, mne.Evoked):
                     raise InputError(
-                        f"a {type(item).__name__} cannot be read. Give a path, an array, or MNE's "
-                        "Evoked, Epochs or Raw."
+                        f"a {type(item).__name__} cannot be read here. Give MNE's Evoked, Epochs "
+                        "or Raw; or else paths alone, or one array."
                     )
         yield from (replace(item, name=str(subject), subject=str(subject)) for item in found)

@@ -34,7 +34,7 @@ _SHORTEST = 0.15  # s; on less, a 20 Hz low-pass and 100 Hz leave nothing to mod
 def describe(path: str | os.PathLike[str]) -> str:
     """The subjects, labels, channels and times at ``path``, and a command that reads them."""
     path = os.fspath(path)
-    found = [item.released() for item in _open(path, Log())]
+    found, pattern = _survey(path)
     subjects = list(dict.fromkeys(item.subject for item in found))
     kinds = Counter(item.kind for item in found)
     lines = [
@@ -46,7 +46,7 @@ def describe(path: str | os.PathLike[str]) -> str:
         *_labels(found),
     ]
     try:
-        return "\n".join([*lines, *_advice(path, found)])
+        return "\n".join([*lines, *_advice(path, found, pattern)])
     except InputError as error:
         if len(files := dict.fromkeys(item.files[0] for item in found)) == 1:
             raise
@@ -54,14 +54,29 @@ def describe(path: str | os.PathLike[str]) -> str:
         for file in files:
             with suppress(InputError):
                 own = [item for item in found if item.files[0] == file]
-                command = _advice(str(file), own)[-1]
+                command = _advice(str(file), own, None)[-1]
                 return "\n".join([*lines, "", "To train on one of them:", command])
         raise
 
 
-def _advice(path: str, found: Sequence[Recording]) -> list[str]:
+def _survey(path: str) -> tuple[list[Recording], str | None]:
+    """The recordings without their samples, and a pattern if each is one subject's condition."""
+    folder = discovery.find([path])
+    opened = discovery.recordings(folder, None, discovery.Exclusions(()), Log())
+    found = [item.released() for item in opened]
+    pattern = folder.likely_pattern or ""
+    # What comes before the subject may as well be a group, and what holds many labels a run.
+    single = all(item.kind != "continuous" and len(set(item.labels)) == 1 for item in found)
+    if single and re.search(r"\{subject\}.*\{condition\}", pattern):
+        return [item.released() for item in _open(path, pattern, Log())], pattern
+    return found, None
+
+
+def _advice(path: str, found: Sequence[Recording], pattern: str | None) -> list[str]:
     """What a run would give notice of, and in the last line its command."""
     dataset, preprocess, others = _proposal(found)
+    if pattern:
+        dataset["pattern"] = pattern
     try:
         notices = _rehearse(path, found, dataset, preprocess)
     except InputError as error:
@@ -77,8 +92,8 @@ def _advice(path: str, found: Sequence[Recording]) -> list[str]:
     return [*lines, "", "To train on it:", f"  {_command([*words, *others])}"]
 
 
-def _open(path: str, log: Log) -> Iterator[Recording]:
-    return discovery.recordings(discovery.find([path]), None, discovery.Exclusions(()), log)
+def _open(path: str, pattern: str | None, log: Log) -> Iterator[Recording]:
+    return discovery.recordings(discovery.find([path]), pattern, discovery.Exclusions(()), log)
 
 
 def _rehearse(path: str, found: Sequence[Recording], dataset: dict, preprocess: dict) -> list[str]:
@@ -91,7 +106,7 @@ def _rehearse(path: str, found: Sequence[Recording], dataset: dict, preprocess: 
         dataset = {name: value for name, value in dataset.items() if name != "conditions"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
-        some = itertools.islice(_open(path, log), count)
+        some = itertools.islice(_open(path, dataset.get("pattern"), log), count)
         assemble(some, Reading(**dataset), replace(STANDARD, **preprocess), log)
     return [str(warning.message) for warning in caught if warning.category is Notice]
 

@@ -41,16 +41,28 @@ def tags_of(text: str) -> frozenset[str]:
 
 @dataclass(frozen=True)
 class Label:
-    """A label's ``text``, and the other ways to ask for it: ``tags`` and event ``codes``."""
+    """A label's ``text``, and the other ways to ask for it: ``tags`` and event ``codes``.
+
+    The text begins with ``depth`` tags that were put before the file's own: a group, a session.
+    """
 
     text: str
     tags: frozenset[str]
     codes: frozenset[int]
+    depth: int = 0
+
+    @property
+    def own(self) -> str:
+        """The text as the file gives it."""
+        return self.text.split("/", self.depth)[-1]
 
     def under(self, tag: str) -> "Label":
         """The label within a group, session or the like: ``tag/text``."""
-        text = tidy(tag) if self.text == UNLABELLED else f"{tidy(tag)}/{self.text}"
-        return replace(self, text=text, tags=self.tags | tags_of(tag))
+        tags = self.tags | tags_of(tag)
+        if self.text == UNLABELLED:
+            return replace(self, text=tidy(tag), tags=tags)
+        depth = self.depth + 1 + tag.count("/")
+        return replace(self, text=f"{tidy(tag)}/{self.text}", tags=tags, depth=depth)
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,7 @@
 """Electrode positions: the file's own with their unit checked, or a standard montage's."""
 
+import re
+import tempfile
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -10,12 +12,14 @@ from numpy.typing import NDArray
 
 from erpsep.data.channels import key
 from erpsep.data.labels import listing
+from erpsep.data.readers.text import NUMBER, decode
 from erpsep.erps import Floats
 from erpsep.errors import InputError, suggest
 
 STANDARD = "colin27_1005"
 _RADIUS = 0.095  # m, of a typical head
 _RADII = (0.05, 0.14)  # m, from the origin to the electrodes, infants included
+_CONTRARY = 40  # degrees between where electrodes are said to be and where their names put them
 
 
 def of(info: mne.Info) -> Floats:
@@ -50,7 +54,8 @@ def place(info: mne.Info, montage: str | None) -> tuple[mne.Info, list[str]]:
         if (scale := _scale(radius)) != 1:
             own = own * scale
             done.append(f"Scaled the electrode positions from a radius of {radius:.3g} to metres.")
-        if usable and (has & listed).sum() > 3 and _angle(own, theirs, has & listed) > 40:
+        both = has & listed
+        if usable and both.sum() > 3 and _angle(own[both], theirs[both]) > _CONTRARY:
             has[:] = False
             done.append("The file's electrode positions contradict the channels' names.")
     if montage or (usable and has.mean() <= 0.5):
@@ -76,9 +81,9 @@ def _scale(radius: float) -> float:
     return next(fits, _RADIUS / radius)
 
 
-def _angle(these: Floats, those: Floats, which: NDArray[np.bool_]) -> float:
+def _angle(these: Floats, those: Floats) -> float:
     """The median angle in degrees between two sets of positions, each about its own centre."""
-    a, b = (points[which] - points[which].mean(axis=0) for points in (these, those))
+    a, b = (points - points.mean(axis=0) for points in (these, those))
     cosines = (a * b).sum(axis=1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-30)
     return float(np.degrees(np.arccos(np.median(cosines).clip(-1, 1))))
 
@@ -96,11 +101,40 @@ def _named(montage: str) -> Table:
         raise InputError(f"dataset.montage={montage} is no file. {suggest(montage, builtin)}")
     try:
         with warnings.catch_warnings(action="ignore"):
-            if path.suffix == ".fif":
-                return _in_head(mne.channels.read_dig_fif(path, verbose="error"))
-            return _in_head(mne.channels.read_custom_montage(path, verbose="error"))
+            table, fiducials = _in_head(_read(path))
     except Exception as error:  # as for recordings: any failure is the file's
-        raise InputError(f"dataset.montage={montage} cannot be read: {error}") from None
+        raise InputError(
+            f"dataset.montage={montage} cannot be read ({error}). Give a file that MNE's "
+            "read_custom_montage takes, such as a CSV with the columns name, x, y, z."
+        ) from None
+    standard = _standard(STANDARD)[0]
+    shared = [name for name in table if name in standard and np.isfinite(table[name]).all()]
+    these, those = (np.array([points[name] for name in shared]) for points in (table, standard))
+    if len(shared) > max(3, len(table) / 2) and _angle(these, those) > _CONTRARY:
+        raise InputError(
+            f"dataset.montage={montage} contradicts the channels' names. "
+            "Let x point to the right ear, y to the nose and z up."
+        )
+    return table, fiducials
+
+
+def _read(path: Path) -> mne.channels.DigMontage:
+    suffix = path.suffix.lower()
+    if suffix == ".fif":
+        return mne.channels.read_dig_fif(path, verbose="error")
+    if suffix == ".bvef":  # XML, which declares its encoding
+        return mne.channels.read_custom_montage(path, verbose="error")
+    # MNE would take a byte-order mark for part of the first name, and fails on empty lines.
+    text = decode(path.read_bytes())[0].replace("−", "-")
+    if suffix == ".csv" and re.search("[;\t]", text):
+        text = re.sub("[;\t]", ",", text.replace(",", "."))
+    lines = [line for line in text.split("\n") if line.strip(" \t,")]
+    if suffix == ".csv" and lines and NUMBER.fullmatch(lines[0].split(",")[-1].strip()):
+        lines.insert(0, "name,x,y,z")  # MNE skips the first line, whatever it holds
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / f"positions{suffix}"
+        plain.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return mne.channels.read_custom_montage(plain, verbose="error")
 
 
 @lru_cache(maxsize=4)

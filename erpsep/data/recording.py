@@ -38,6 +38,7 @@ class Recording:
     breaks : (spans, 2) start and end in s of what no trial may touch; a join has no length
     subject, group : as the file states them, if it does
     files : those that hold the samples
+    types : each channel's, filled in from ``info``
     notices : what the user should know about how the file was read
     """
 
@@ -54,13 +55,21 @@ class Recording:
     subject: str = ""
     group: str = ""
     files: tuple[Path, ...] = ()
+    types: tuple[str, ...] = ()
     notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.types = self.types or tuple(self.info.get_channel_types())
         rows = 1 if self.kind == "continuous" else len(self.labels)
         check_size(self.info["nchan"], rows * self.axis.samples, self.axis.sfreq)
         if self.axis.samples < 2:
             raise InputError("it holds a single time point. Export whole waveforms.")
+        ends = np.array([self.axis.start, self.axis.end])
+        if self.kind != "continuous" and not np.abs(ends).max() <= limits.WINDOW:
+            raise InputError(
+                f"it runs from {self.axis}, beyond the limit of {limits.WINDOW} s from the event. "
+                "Check that its times are in seconds."
+            )
         if self.kind == "trials":
             self.n_trials = np.ones(rows, dtype=int)
 
@@ -71,7 +80,7 @@ class Recording:
 
 def held(data: Floats) -> Callable[[list[int]], Floats]:
     """``Recording.samples`` for (rows, channels, times) that are in memory already."""
-    return lambda picks: data[:, picks].astype(float, copy=False)
+    return lambda picks: data.take(picks, axis=1).astype(float, copy=False)
 
 
 def check_size(channels: float, samples: float, sfreq: float) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from erpsep.data import alignment, limits
+from erpsep.data import alignment, limits, oddities
 from erpsep.data.channels import key
 from erpsep.data.conditions import Condition, absent_codes, resolve
 from erpsep.data.cutting import LOSSES, Part, cut
@@ -47,6 +47,9 @@ def assemble(
     axis, windows = alignment.common_axis(parts, preprocess)
     _record(every, parts, used, log)
     info = alignment.common_channels(parts, reading, log)
+    oddities.of_sizes(parts, log)
+    if not whole:
+        oddities.of_losses(parts, used, log)
 
     subjects: dict[str, list[_Row]] = {part.recording.subject: [] for part in every}
     for part, window in zip(parts, windows, strict=True):
@@ -189,6 +192,7 @@ def _observations(
     for subject, rows in subjects.items():
         _check_repeats(subject, rows, log)
     observations: dict[str, list[tuple[str, Floats, int]]] = {}
+    accounted: set[str] = set()
     for condition in conditions:
         found, lacking = [], []
         for subject, rows in subjects.items():
@@ -210,10 +214,15 @@ def _observations(
             where = listing(name for subject in lacking for name in files[subject])
             outcome = f"goes without {listing(lacking, 60)}" if found else "is left out"
             log.tell(f"Condition {condition.name} {outcome}: it has no usable trial in {where}.")
+        accounted.update(lacking, (subject for subject, _, _ in found))
         if found:
             observations[condition.name] = found
+        if len(found) > 1 and reading.keep == "averages":
+            oddities.of_subjects([row[0] for row in found], [row[1] for row in found], log)
     if not observations:
         raise InputError(_no_trials(conditions[0], parts))
+    if absent := [subject for subject in subjects if subject not in accounted]:
+        log.tell(f"Subjects {listing(absent, 60)} are in none of the conditions.")
     return observations
 
 

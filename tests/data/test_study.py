@@ -162,7 +162,7 @@ def test_objects_and_arrays_agree_and_are_left_unchanged():
     results = [
         read(epochs, keep="trials", **steps),
         read([evoked(d, c) for d, c in zip(data, "abab", strict=True)], **steps),
-        read(data.swapaxes(1, 2), info=info, tmin=-0.2, labels="abab", **steps),
+        read(data.swapaxes(1, 2), info=info, tmin=-0.2, labels=[*"abab"], **steps),
     ]
     expected = epochs.copy().apply_baseline(**QUIET).set_eeg_reference(["Cz"], **QUIET).get_data()
     for erps in results:

@@ -151,3 +151,74 @@ def test_a_faulty_table_is_refused_with_its_cause(tmp_path, body, said):
     (tmp_path / "t.csv").write_text(f"time (ms);Fz;Cz\n{body}\n")
     with pytest.raises(InputError, match=rf"t\.csv.*{said}"):
         read(tmp_path / "t.csv")
+
+
+def frame(seed=0, **columns):
+    """A wide table of one waveform, with ``columns`` before its channels."""
+    values = dict(zip(CHANNELS, VALUES.reshape(4, 12, 3)[seed].T, strict=True))
+    return pd.DataFrame({**columns, "time (ms)": TIMES * 1000, **values})
+
+
+def test_counters_covariates_and_second_times_are_no_channels(tmp_path):
+    extra = {"sample": np.arange(12), "time_s": TIMES, "EOG_V": np.sin(np.arange(12))}
+    parts = [frame(n, subject=n, age=20 + n, latency=400, **extra) for n in (0, 1)]
+    pd.concat(parts).reset_index(names="Unnamed: 0").to_csv(tmp_path / "t.csv")
+    with pytest.warns(Notice, match="Passed over the columns Unnamed: 0, age, latency, sample, t"):
+        erps = read(tmp_path, preprocess=None)
+    assert erps.channels == CHANNELS
+    assert_allclose(erps.times, TIMES, atol=1e-12)
+    assert_allclose(erps.data, VALUES[0] * 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("vague", "sure"), [("event", "condition"), ("bin", "binlabel"), ("label", "Condition name")]
+)
+def test_the_surest_heading_gives_the_condition(tmp_path, vague, sure):
+    parts = [frame(n, **{"id": 9, "subject_nr": 4, vague: n, sure: "ab"[n]}) for n in (0, 1)]
+    pd.concat(parts).to_csv(tmp_path / "t.csv", index=False)
+    erps = read(tmp_path, preprocess=None)
+    assert (erps.conditions, erps.subject.tolist()) == (("a", "b"), ["4", "4"])
+
+
+@pytest.mark.parametrize("separator", [" ", "\t"])
+def test_rs_row_names_have_no_heading(tmp_path, separator):
+    table = frame().set_axis(range(1, 13))
+    table.to_csv(tmp_path / "t.txt", sep=separator, index_label=False, quoting=csv.QUOTE_NONNUMERIC)
+    assert_allclose(read(tmp_path, preprocess=None).data[0], VALUES[0, 0] * 1e-6)
+
+
+@pytest.mark.parametrize("corner", ["Label", "Kanal"])
+def test_electrodes_down_the_first_column_need_no_known_heading(tmp_path, corner):
+    table = frame().set_index("time (ms)").T.rename_axis(corner).assign(mean=1.0)
+    table.to_csv(tmp_path / "t.csv")
+    with pytest.warns(Notice, match="Passed over the columns mean"):
+        erps = read(tmp_path, preprocess=None)
+    assert (erps.conditions, erps.channels) == (("all",), CHANNELS)
+    assert_allclose(erps.data[0], VALUES[0, 0] * 1e-6)
+
+
+def test_a_unit_may_be_stated_twice(tmp_path):
+    (tmp_path / "t.csv").write_text("time (ms),Fz,Cz\nms,µV,µV\n0,1,2\n4,2,1\n8,1,3\n", "utf-8")
+    assert_allclose(read(tmp_path, preprocess=None).times, [0, 0.004, 0.008])
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "said"),
+    [
+        ("timepoint", np.arange(1, 13), "numbers of samples"),
+        ("time (ms)", np.arange(12) / 100, "Head them as s"),
+        ("time (s)", np.arange(12) / 4, "Head them as ms"),
+    ],
+)
+def test_times_that_are_not_what_they_seem_are_refused(tmp_path, heading, times, said):
+    frame(**{heading: times}).iloc[:, [0, -1]].assign(**{heading: times}).to_csv(tmp_path / "t.csv")
+    with pytest.raises(InputError, match=said):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize(("stated", "scale", "true"), [("µV", 1e-3, "mV"), ("V", 2e-4, "mV")])
+def test_a_unit_wrong_by_a_thousand_is_noticed_and_can_be_corrected(tmp_path, stated, scale, true):
+    path = save(tmp_path, scale, f"{{}} ({stated})")
+    with pytest.warns(Notice, match="unusual.*dataset.units"):
+        read(path)
+    assert_allclose(read(path, units=true, preprocess=None).data[0], VALUES[0, 0] * scale * 1e-3)

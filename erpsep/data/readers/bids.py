@@ -1,18 +1,35 @@
 """What a BIDS tree adds to a recording: events, channel types, positions, subject and group."""
 
+import csv
 import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erpsep.data.readers.objects import from_raw
+from erpsep.data.readers.text import MISSING, decode
 from erpsep.data.recording import Recording
+from erpsep.errors import InputError
+
+if TYPE_CHECKING:
+    import mne_bids
 
 _RECORDING = re.compile(r"sub-[^_]+_.*_(eeg|meg)\.\w+")
 #: Folders at the root of a tree that hold no raw recordings.
 ASIDE = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+_OUTSIDE = "were outside data range"
+_UNUSED = "Its channels.tsv does not fit the recording, so its types and bad channels may be lost."
+#: mne-bids warns of these and reads on.
+_WARNINGS = {
+    _OUTSIDE: "Some events lie outside the recording. Is it cut off?",
+    "does not match the number of channels": _UNUSED,
+    "skipping channel metadata": _UNUSED,
+    "missing in the raw data": _UNUSED,
+    "No BIDS -> MNE mapping": "Left out channels whose type in channels.tsv is not one of BIDS.",
+}
 
 
 def is_root(folder: Path) -> bool:
@@ -32,21 +49,64 @@ def is_sidecar(path: Path) -> bool:
 
 def with_sidecars(recording: Recording, path: Path, root: Path) -> Recording:
     import mne_bids
-    import pandas as pd
 
     place = mne_bids.get_bids_path_from_fname(path, check=False).update(root=root)
-    subject, group = f"sub-{place.subject}", ""
-    if (participants := root / "participants.tsv").is_file():
-        table = pd.read_csv(participants, sep="\t", dtype=str).rename(columns=str.lower)
-        if "group" in table:
-            group = "".join(table["group"][table["participant_id"] == subject].dropna()[:1])
+    subject = f"sub-{place.subject}"
+    groups = _groups(root / "participants.tsv")
     if recording.kind == "continuous":
-        with warnings.catch_warnings(record=True) as caught:
-            raw, codes = mne_bids.read_raw_bids(place, return_event_dict=True)
-        described = from_raw(raw, codes)
-        if any("were outside data range" in str(warning.message) for warning in caught):
-            described.notices.append("Some events lie outside the recording. Is it cut off?")
+        described = _described(place)
         # The table of events seldom repeats the joins that the recording itself marks.
         breaks = np.concatenate([recording.breaks, described.breaks])
         recording = replace(described, files=recording.files, breaks=breaks)
-    return replace(recording, subject=subject, group=group)
+    if groups and not groups.get(subject):
+        recording.notices.append("Its subject has no group in participants.tsv.")
+    return replace(recording, subject=subject, group=groups.get(subject, ""))
+
+
+def _described(place: "mne_bids.BIDSPath") -> Recording:
+    import mne_bids
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            events = place.find_matching_sidecar("events", ".tsv", on_error="ignore")
+            # Without a column of codes mne-bids makes some up, which differ between subjects.
+            if events and "value" in _table(events)[0]:
+                raw, codes = mne_bids.read_raw_bids(place, return_event_dict=True)
+            else:
+                raw, codes = mne_bids.read_raw_bids(place), None
+    except Exception as error:  # the recording itself has just been read
+        reason = " ".join(str(error).split())[:300]
+        raise InputError(
+            f"its BIDS tables cannot be read ({type(error).__name__}: {reason}). Check its "
+            "events.tsv and channels.tsv, and participants.tsv, with the BIDS validator."
+        ) from None
+    recording = from_raw(raw, codes)
+    said = " ".join(str(warning.message) for warning in caught)
+    if _OUTSIDE in said and not recording.labels:
+        raise InputError("its events.tsv lies outside the recording. Give the onsets in seconds.")
+    recording.notices += dict.fromkeys(text for sign, text in _WARNINGS.items() if sign in said)
+    if not events:
+        recording.notices.append("It has no events.tsv; the events are the recording's own.")
+    return recording
+
+
+def _table(path: Path) -> list[list[str]]:
+    """The rows of a TSV file, of which there is at least one."""
+    rows = csv.reader(decode(path.read_bytes())[0].split("\n"), delimiter="\t")
+    return [[cell.strip() for cell in row] for row in rows if row] or [[]]
+
+
+def _groups(participants: Path) -> dict[str, str]:
+    """Subject → group, for those that the table gives one."""
+    if not participants.is_file():
+        return {}
+    table = _table(participants)
+    header = [name.lower() for name in table[0]]
+    if "participant_id" not in header:
+        raise InputError(f"{participants} has no column participant_id. Separate columns by tabs.")
+    rows = [dict(zip(header, row, strict=False)) for row in table[1:]]
+    return {
+        f"sub-{row.get('participant_id', '').removeprefix('sub-')}": row["group"]
+        for row in rows
+        if row.get("group", "") not in MISSING
+    }

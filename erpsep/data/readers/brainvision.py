@@ -7,6 +7,7 @@ from pathlib import Path, PureWindowsPath
 import mne
 import numpy as np
 
+from erpsep.data.channels import TEN_TEN
 from erpsep.data.labels import label
 from erpsep.data.readers.objects import distinct, from_raw
 from erpsep.data.readers.text import decode
@@ -34,6 +35,10 @@ def read(path: Path) -> list[Recording]:
     markers = [_companion(path, header["markerfile"])] if header.get("markerfile") else []
 
     raw = mne.io.read_raw_brainvision(path)
+    # MNE takes a channel without coordinates for no EEG, even an electrode in µV.
+    in_volts = re.findall(r"^Ch\d+=([^,]*),[^,]*,[^,\n]*(?:,[µμum]?V|,)?$", text, re.MULTILINE)
+    electrodes = [name for name in raw.ch_names if name in in_volts and TEN_TEN.fullmatch(name)]
+    raw.set_channel_types(dict.fromkeys(electrodes, "eeg"), on_unit_change="ignore")
     for file in markers:
         positions = re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", file.read_bytes(), re.MULTILINE)
         if max(map(int, positions), default=0) > raw.n_times + 1:

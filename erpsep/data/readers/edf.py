@@ -1,5 +1,6 @@
 """EDF, EDF+ and BioSemi's BDF."""
 
+import re
 from pathlib import Path
 
 import mne
@@ -9,6 +10,7 @@ from erpsep.data.recording import Recording, check_size, cut_off
 from erpsep.errors import InputError
 
 _TRIGGER_BITS = 2**16 - 1  # the rest of BioSemi's status word tells the amplifier's state
+_MARKERS = re.compile("markers?|events?|trig(gers)?|stim|sti 014", re.IGNORECASE)
 
 
 def read(path: Path) -> list[Recording]:
@@ -41,6 +43,10 @@ def read(path: Path) -> list[Recording]:
         if "latin1" not in str(error):
             raise
         raw = reader(path, encoding="latin1")
+    # MNE knows a trigger channel only as Status or Trigger.
+    markers = [name for name in raw.ch_names if _MARKERS.fullmatch(name)]
+    if markers and not len(raw.annotations) and "stim" not in raw.get_channel_types():
+        raw = reader(path, stim_channel=markers[0])
     return [from_raw(raw, mask=_TRIGGER_BITS if bdf else None)]
 
 

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from erpsep.data import limits
-from erpsep.data.labels import label
+from erpsep.data.labels import label, listing
 from erpsep.data.readers.objects import distinct, with_events
 from erpsep.data.recording import NotARecording, Recording, check_size, cut_off, held
 from erpsep.data.timing import Axis, regular_axis
@@ -22,17 +22,24 @@ from erpsep.erps import Floats
 from erpsep.errors import InputError
 
 Struct = dict[str, Any]
+_LONGEST_EPOCH = 20  # s; EEGLAB does not say whether a single stretch is one epoch or continuous
 _OTHER_TYPES = re.compile("eog|ecg|ekg|emg|misc|stim|trig|resp|gsr|temp|meg", re.IGNORECASE)
 
 
 def read(path: Path) -> list[Recording]:
     variables = _load(path)
     structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
-    for struct in (variables, *structs.values()):
-        if "bindata" in struct:
-            return [_erplab(struct)]
-        if {"nbchan", "srate", "data"} <= set(struct):
-            return [_eeglab(struct, path)]
+    sets = {
+        name: struct
+        for name, struct in {"": variables, **structs}.items()
+        if "bindata" in struct or {"nbchan", "srate", "data"} <= set(struct)
+    }
+    if len(sets) > 1:
+        raise InputError(f"it holds several sets ({listing(sets)}). Save each in its own file.")
+    for struct in sets.values():
+        if np.size(struct.get("srate", 0)) > 1:
+            raise InputError("it holds an array of sets. Save each in its own file.")
+        return [_erplab(struct) if "bindata" in struct else _eeglab(struct, path)]
     if averages := {name: s for name, s in structs.items() if {"avg", "time", "label"} <= set(s)}:
         return [_fieldtrip(s, name if len(averages) > 1 else "") for name, s in averages.items()]
     error = NotARecording if path.suffix.lower() == ".mat" else InputError
@@ -114,7 +121,7 @@ def _eeglab(eeg: Struct, path: Path) -> Recording:
         "group": _text(eeg.get("group")),
         "files": tuple(files),
     }
-    if trials == 1 and start >= 0:
+    if trials == 1 and (start >= 0 or samples / sfreq > _LONGEST_EPOCH):
         whole = Recording(kind="continuous", axis=Axis(0.0, samples, sfreq), labels=[], **common)
         markers = [label("boundary" if name == "-99" else name) for name in types]
         recording = with_events(whole, markers, (latency - 1) / sfreq, duration / sfreq)
@@ -150,7 +157,8 @@ def _drop_marked(recording: Recording, reject: Any) -> None:
 
 def _fdt(path: Path, name: str, size: int) -> Path:
     # The file of the same name goes first: after a copy, the header still names the original's.
-    choices = [path.with_suffix(".fdt"), path.with_name(PureWindowsPath(name).name)]
+    suffix = ".FDT" if path.with_suffix(".FDT").exists() and path.suffix.isupper() else ".fdt"
+    choices = [path.with_suffix(suffix), path.with_name(PureWindowsPath(name).name)]
     if choices[1].with_suffix(".set").exists() and choices[1].stem != path.stem:
         del choices[1]  # another subject's samples
     file = next(

@@ -4,17 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 
 import mne
 import numpy as np
 
-from erpsep.data.labels import Label, fold, label
+from erpsep.data.labels import Label, label, listing
 from erpsep.data.recording import Recording, held
 from erpsep.data.timing import Axis
+from erpsep.erps import Floats
 from erpsep.errors import InputError
 
-_JOINS = ("boundary", "edge", "new segment")
-_BAD = re.compile(r"bad([ _/]|$)|BAD")
+_JOIN = re.compile(r"((edge|bad)[ _])?boundary(/.*)?|edge|new segment(/.*)?")
+#: What programs call a bad span. To MNE it is any span whose name begins with "bad".
+_BAD = re.compile(r"BAD([ _/]|$)|Bad Interval")
 
 
 def from_evokeds(evokeds: Sequence[mne.Evoked]) -> list[Recording]:
@@ -47,11 +50,17 @@ def from_epochs(epochs: mne.BaseEpochs) -> Recording:
     if not epochs.preload and not epochs.filename:
         epochs = epochs.copy().load_data()  # only loading tells which trials are dropped
     names = {code: name for name, code in epochs.event_id.items()}
+
+    def samples(picks: list[int]) -> Floats:
+        # What comes straight from the file is new already; picking from it would copy it.
+        every = not epochs.preload and picks == list(range(len(epochs.ch_names)))
+        return epochs.get_data(copy=False) if every else epochs.get_data(picks)
+
     return Recording(
         kind="trials",
         info=epochs.info,
         axis=_axis(epochs),
-        samples=lambda picks: epochs.get_data(picks),
+        samples=samples,
         unit=1.0,
         labels=[label(names[code], code) for code in epochs.events[:, 2].tolist()],
     )
@@ -76,36 +85,62 @@ def from_raw(
         notes.onset - raw.first_time,
         notes.duration,
     )
-    if "stim" in raw.get_channel_types():
-        steps = mne.find_events(raw, shortest_event=1, mask=mask, verbose="error")
-        samples = steps[:, 0] - raw.first_samp
-        known = np.round(recording.onsets * raw.info["sfreq"])
-        new = ~np.isin(samples, [known - 1, known, known + 1])
-        onsets = np.r_[recording.onsets, samples[new] / raw.info["sfreq"]]
-        labels = recording.labels + [label(str(code)) for code in steps[new, 2]]
-        order = np.argsort(onsets, kind="stable")
-        recording.onsets, recording.labels = onsets[order], [labels[index] for index in order]
+    if "stim" in recording.types:
+        _add_triggers(recording, raw, mask)
     return recording
+
+
+def _add_triggers(recording: Recording, raw: mne.io.BaseRaw, mask: int | None) -> None:
+    sfreq = raw.info["sfreq"]
+    steps = mne.find_events(raw, consecutive=True, shortest_event=1, mask=mask, verbose="error")
+    if not len(steps):
+        return
+    rising = steps[:, 2] > steps[:, 1]
+    resting = steps[0, 1]  # BioSemi's idle lines may be high
+    if (falls := steps[~rising & (steps[:, 2] != resting), 2]).size:
+        recording.notices.append(
+            f"The trigger channel falls to {listing(np.unique(falls))} from a higher code. "
+            "As in MNE, only rises are events."
+        )
+    samples, codes = steps[rising, 0] - raw.first_samp, steps[rising, 2]
+    marks = np.round(recording.onsets * sfreq)
+    new = np.ones(len(codes), dtype=bool)
+    for code in np.unique(codes):
+        own = codes == code
+        same = marks[[code in item.codes for item in recording.labels]]
+        # Annotations of another name stand for a code only if they mark all of its triggers.
+        renamed = np.isin(samples[own], [marks - 1, marks, marks + 1]).all()
+        new[own] = ~renamed & ~np.isin(samples[own], [same - 1, same, same + 1])
+    onsets = np.r_[recording.onsets, samples[new] / sfreq]
+    labels = recording.labels + [label(str(code)) for code in codes[new]]
+    order = np.argsort(onsets, kind="stable")
+    recording.onsets, recording.labels = onsets[order], [labels[index] for index in order]
 
 
 def with_events(
     recording: Recording, labels: Sequence[Label], onsets: np.ndarray, durations: np.ndarray
 ) -> Recording:
     """Sort a continuous recording's markers into events, joins and bad spans."""
-    events, breaks = [], []
-    for index, marker in enumerate(labels):
-        if fold(marker.text).startswith(_JOINS):
+    events, breaks, doubtful = [], [], []
+    for marker, onset, duration in zip(labels, onsets.tolist(), durations.tolist(), strict=True):
+        text = marker.text.casefold()
+        if _JOIN.fullmatch(text):
             # The duration of an EEGLAB boundary is that of the data which was cut out.
-            breaks.append((onsets[index], onsets[index]))
-        elif _BAD.match(marker.text) or marker.text.startswith("Bad Interval"):
-            breaks.append((onsets[index], onsets[index] + durations[index]))
+            breaks.append((onset, onset))
+        elif _BAD.match(marker.text):
+            breaks.append((onset, onset + duration))
+        elif text.startswith("bad") and duration * recording.axis.sfreq > 1.5:
+            breaks.append((onset, onset + duration))
+            doubtful += [marker.text] * (not text.startswith("bad_"))
         elif not marker.text.startswith(("Time 0", "SyncStatus")):
-            events.append(index)
+            events.append((marker, onset))
+    notice = f"Took {listing(doubtful, quote=True)} for spans to leave out, as MNE does."
     return replace(
         recording,
-        labels=[labels[index] for index in events],
-        onsets=np.asarray(onsets, dtype=float)[events],
+        labels=[marker for marker, _ in events],
+        onsets=np.array([onset for _, onset in events], dtype=float),
         breaks=np.reshape(breaks, (-1, 2)),
+        notices=recording.notices + [notice] * bool(doubtful),
     )
 
 
@@ -131,7 +166,7 @@ def from_array(
     trials: bool,
 ) -> list[Recording]:
     """Without ``subjects``, the n-th row of a label is subject n's; trials are one subject's."""
-    if info is None or tmin is None:
+    if not isinstance(info, mne.Info) or not isinstance(tmin, Real):
         raise InputError("An array needs info= (an mne.Info) and tmin= (its first time, in s).")
     data = data[None] if data.ndim == 2 else data
     if data.ndim != 3 or data.shape[2] != info["nchan"] or data.dtype.kind not in "fiu":
@@ -139,9 +174,12 @@ def from_array(
             f"The array is {data.dtype} of shape {data.shape}. Give real numbers of shape "
             f"(observations, times, {info['nchan']} channels); from MNE's order, swapaxes(1, 2)."
         )
+    if any(given is not None and np.shape(given) != (len(data),) for given in (labels, subjects)):
+        raise InputError(
+            f"The array has {len(data)} observations. Give labels and subjects as lists that long."
+        )
     texts = [""] * len(data) if labels is None else [str(text) for text in labels]
-    if len(texts) != len(data) or (subjects is not None and len(subjects) != len(data)):
-        raise InputError(f"The array has {len(data)} observations. Give a label and subject each.")
+    subjects = None if subjects is None else list(subjects)  # a pandas column has its own index
     rows: dict[str, list[int]] = {}
     seen: Counter[str] = Counter()
     for row, text in enumerate(texts):

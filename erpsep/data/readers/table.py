@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +12,16 @@ import mne
 import numpy as np
 
 from erpsep.data import limits
-from erpsep.data.channels import respelled
+from erpsep.data.channels import is_brain, respelled
 from erpsep.data.labels import fold, label, listing, tidy
-from erpsep.data.readers.table_header import ROLES, Header, find_header, split_unit
+from erpsep.data.readers.table_header import (
+    ELECTRODE,
+    ROLES,
+    Header,
+    find_header,
+    role_of,
+    split_unit,
+)
 from erpsep.data.readers.text import MISSING, NUMBER, decode, numbers
 from erpsep.data.recording import VOLTS, NotARecording, Recording, check_size, cut_off, held
 from erpsep.data.timing import regular_axis
@@ -23,8 +30,6 @@ from erpsep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ELECTRODE = re.compile(r"(eeg.*|[a-h]?|ch ?|fp|af|f[ct]|[ct]p?|po?|o)(z|\d+)(\b|_)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ def read(path: Path) -> list[Recording]:
         return _recordings(_cells(text, header), header, notices)
     except InputError as error:
         # A log of responses has a time column too, but nothing that looks like an electrode.
-        if "channel" in header.roles or any(map(_ELECTRODE.match, header.names)):
+        if "channel" in header.roles or any(map(ELECTRODE.match, header.names)):
             raise
         raise NotARecording(str(error)) from None
 
@@ -120,7 +125,13 @@ def _layout(cells: "pd.DataFrame", header: Header, notices: list[str]) -> _Value
     def parse(some: "pd.DataFrame") -> Floats:
         return numbers(some.set_axis([names[column] for column in some.columns], axis=1))
 
+    def pass_over(columns: Iterable[int]) -> None:
+        taken = {*columns, *roles.values()}
+        if unused := [name for column, name in enumerate(names) if name and column not in taken]:
+            notices.append(f"Passed over the columns {listing(unused)}.")
+
     if header.time_columns:
+        pass_over(header.time_columns)
         heads = [split_unit(names[column]) for column in header.time_columns]
         # Times and values are parsed together, as they share their decimal mark.
         first = pd.DataFrame([[text for text, _ in heads]], [header.line], header.time_columns)
@@ -130,26 +141,40 @@ def _layout(cells: "pd.DataFrame", header: Header, notices: list[str]) -> _Value
         return _Values(parsed[1:], parsed[:1], channel[:, None], channels, unit, [])
 
     rest = [column for column, name in enumerate(names) if name and column not in roles.values()]
-    numeric = [c for c in rest if _is_numeric(cells[c])]
+    numeric = [c for c in rest if not role_of(names[c])[0] and _is_numeric(cells[c])]
     if "channel" in roles:
         if "value" not in roles and len(numeric) != 1:
             raise InputError("it has a channel column but none named 'value'. Rename that column.")
         columns = [roles["value"]] if "value" in roles else numeric
-        channel, channels = _categories(cells, header, "channel")
-        channel = channel[:, None]
     else:
-        columns, channels = numeric, [split_unit(names[column])[0] for column in numeric]
-        channel = np.arange(len(columns))[None]
-        if len({fold(name) for name in channels}) < len(channels) or not channels:
-            raise InputError("it needs one column for each channel, each with its own name.")
-    if unused := [names[column] for column in rest if column not in columns]:
-        notices.append(f"Passed over the columns {listing(unused)}.")
+        columns = numeric
     parsed = parse(cells[[roles["time"], *columns]])
     if (blank := ~np.isfinite(parsed[:, 0])).any():
         raise InputError(f"line {cells.index[blank.argmax()]} has no time. Remove the line.")
-    units = [split_unit(names[column])[1] for column in columns]
+    values = parsed[:, 1:]
+    if "channel" in roles:
+        channel, channels = _categories(cells, header, "channel")
+        channel = channel[:, None]
+    else:
+        signals = [n for n, c in enumerate(columns) if _is_signal(names[c], values[:, n])]
+        columns, values = [columns[n] for n in signals], values[:, signals]
+        channels = [split_unit(names[column])[0] for column in columns]
+        channel = np.arange(len(columns))[None]
+        if len({fold(name) for name in channels}) < len(channels) or not channels:
+            raise InputError("it needs one column for each channel, each with its own name.")
+    pass_over(columns)
+    # The V of EOG_V is no unit, and an eye channel's unit is not the EEG's.
+    units = [split_unit(names[column])[1] for column in columns if is_brain(names[column])]
     time_unit = split_unit(names[roles["time"]])[1]
-    return _Values(parsed[:, 1:], parsed[:, :1], channel, channels, time_unit, units)
+    return _Values(values, parsed[:, :1], channel, channels, time_unit, units)
+
+
+def _is_signal(name: str, values: Floats) -> bool:
+    """False for a column that counts rows or describes a waveform, such as an age."""
+    steps = np.diff(values[np.isfinite(values)])
+    if ELECTRODE.match(name) or len(steps) < 5:
+        return True
+    return bool(np.isclose(steps, np.median(steps), rtol=0.01, atol=0).mean() < 0.8)
 
 
 def _is_numeric(column: "pd.Series") -> bool:
@@ -178,6 +203,11 @@ def _seconds(times: Floats, unit: str | None, notices: list[str]) -> Floats:
         raise InputError("it holds a single time point. Export whole waveforms.")
     step, span = np.median(np.diff(distinct)), np.ptp(distinct)
     if unit not in ("s", "ms"):
+        if step == 1 and distinct[0] in (0, 1):
+            raise InputError(
+                f"its times, {distinct[0]:g} to {distinct[-1]:g}, could be ms or the numbers of "
+                "samples. Give times from the event, headed 'time (ms)'."
+            )
         # In the other unit, these would be sampled below 10 Hz or last under 10 ms.
         if step >= 0.1 and span >= 10:
             unit = "ms"
@@ -189,8 +219,11 @@ def _seconds(times: Floats, unit: str | None, notices: list[str]) -> Floats:
                 "Head them 'time (s)' or 'time (ms)'."
             )
         notices.append(f"The times have no unit; by their spacing they are in {unit}.")
-    elif unit == "s" and step >= 0.5:
-        raise InputError(f"its times are headed as s but lie {step:g} apart. Head them as ms.")
+    elif step >= 0.1 if unit == "s" else step <= 0.05 and span < 5:
+        other = "ms" if unit == "s" else "s"
+        raise InputError(
+            f"its times are headed as {unit} but lie {step:g} apart. Head them as {other}."
+        )
     return times / 1000 if unit == "ms" else times
 
 

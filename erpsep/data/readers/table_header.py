@@ -10,21 +10,26 @@ from erpsep.data.readers.text import NUMBER
 from erpsep.data.recording import NotARecording
 from erpsep.errors import InputError
 
-#: Role → the headings that have it, in lower case and without spaces or punctuation.
+#: Role → the headings that have it, the surest first; in lower case, without spaces or punctuation.
 ROLES = {
-    "time": "time times t latency timepoint zeit temps tiempo",
-    "subject": "subject subjectid subj sub participant participantid id erpset",
+    "time": "time times zeit temps tiempo t latency timepoint",
+    "subject": "subject participant subj sub erpset id",
     "group": "group",
     "session": "session",
-    "condition": "condition cond bin binlabel event label comment trialtype",
+    "condition": "condition cond binlabel trialtype bin event label comment",
     "trial": "epoch trial",
-    "channel": "channel channels chan ch chname channelname chlabel electrode sensor",
+    "channel": "channelname chname chlabel channel channels electrode electrodes sensor chan ch",
     "type": "chtype channeltype",
     "value": "value amplitude voltage amp",
     "unit": "unit units",
     "n_trials": "nave ntrials trials",
 }
 _ROLE_OF = {heading: role for role, headings in ROLES.items() for heading in headings.split()}
+_RANK = {heading: rank for rank, heading in enumerate(_ROLE_OF)}
+_NUMBERED = re.compile(
+    "(subject|participant|subj|sub|group|session|condition|cond|trial|epoch)(id|nr|no|num|number|name)"
+)
+ELECTRODE = re.compile(r"(eeg.*|[a-im]?|ch ?|fp|af|f[ct]|[ct]p?|po?|o)(z|\d+)(\b|_)", re.IGNORECASE)
 _UNITS = {
     "uV": "uv|[µμ]v|microvolts?",
     "mV": "mv|millivolts?",
@@ -72,10 +77,12 @@ def find_header(text: str) -> Header:
             if below and _is_units(below[0]) and lines[number + 1].strip(" \t;,|"):
                 pairs = itertools.zip_longest(names, below.pop(0)[: len(names)], fillvalue="")
                 names = [
-                    f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name
+                    f"{split_unit(name)[0]} ({unit.strip('()[]')})" if unit.strip("-") else name
                     for name, unit in pairs
                 ]
                 last += 1
+            if separator != "," and _has_row_names(below, names):
+                names = ["", *names]
             roles, times = _roles(names, below[0] if below else [])
             if (times or "time" in roles) and len(names) > 1 and _is_body(below, names, roles):
                 stated = re.search(r"\b([µμu]V|microvolts?)\b", " ".join(lines[: number + 1]), re.I)
@@ -100,6 +107,23 @@ def _is_units(row: list[str]) -> bool:
     return any(row) and all(unit and not rest for rest, unit in units)
 
 
+def _has_row_names(rows: list[list[str]], names: list[str]) -> bool:
+    """R's ``write.table`` numbers the rows, and gives that column no heading."""
+    longer = all(len(row) == len(names) + 1 and row[0].isdecimal() and row[-1] for row in rows)
+    return longer and len({row[0] for row in rows}) == 3
+
+
+def role_of(name: str) -> tuple[str | None, int]:
+    """The role that a heading suggests, and how surely: the lower, the surer."""
+    heading, unit = split_unit(name)
+    word = re.sub(r"[\W_]", "", fold(heading))
+    if not heading and unit:  # a column headed by its unit alone
+        return "time" if unit in ("s", "ms") else "value", len(_RANK)
+    if match := _NUMBERED.fullmatch(word):
+        word = match[1]
+    return _ROLE_OF.get(word), _RANK.get(word, len(_RANK))
+
+
 def _is_body(rows: list[list[str]], names: list[str], roles: dict[str, int]) -> bool:
     """Whether ``rows`` can follow ``names``; this tells a header from a title that says 'time'."""
     if not rows:
@@ -116,11 +140,9 @@ def _is_body(rows: list[list[str]], names: list[str], roles: dict[str, int]) -> 
 def _roles(names: list[str], first: list[str]) -> tuple[dict[str, int], list[int]]:
     """The columns that have a role, and those that are time points."""
     roles: dict[str, int] = {}
-    for column, name in enumerate(names):
-        heading, unit = split_unit(name)
-        role = _ROLE_OF.get(re.sub(r"[\W_]", "", fold(heading)))
-        if not heading and unit:  # a column headed by its unit alone
-            role = "time" if unit in ("s", "ms") else "value"
+    for (role, _), column, name in sorted(
+        ((role_of(name), column, name) for column, name in enumerate(names)), key=lambda x: x[0][1]
+    ):
         if role == "time" and role in roles and fold(names[roles[role]]) == fold(name):
             raise InputError(f"it has two columns headed {name!r}. Keep one table in a file.")
         if role:
@@ -130,9 +152,11 @@ def _roles(names: list[str], first: list[str]) -> tuple[dict[str, int], list[int
         return roles, []
     if "channel" not in roles:
         # ERPLAB's export has the channels down the first column, under "time" or nothing.
-        corner = roles.get("time", 0 if not names[0] else None)
+        electrodes = times[0] == 1 and roles.get("subject") != 0 and ELECTRODE.match(first[0])
+        corner = roles.get("time", 0 if electrodes or not names[0] else None)
         if corner is None or NUMBER.fullmatch(first[min(corner, len(first) - 1)]):
             return roles, []
+        roles = {role: column for role, column in roles.items() if column != corner}
         roles["channel"] = corner
     roles.pop("time", None)
     return roles, times

@@ -1,0 +1,314 @@
+"""Studies that are easily read wrong: each is read right, refused, or gets a notice."""
+
+import shutil
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from recordings import (
+    NAMES,
+    QUIET,
+    erplab,
+    evoked,
+    raw,
+    save_averages,
+    save_edf,
+    save_eeglab,
+    save_erplab,
+    waves,
+)
+from scipy.io import savemat
+
+from erpsep.data import patterns, positions
+from erpsep.data.files import read
+from erpsep.data.inspect import describe
+from erpsep.errors import InputError, Notice
+
+N = len(NAMES)
+
+
+def counts(erps):
+    return dict(zip(erps.conditions, erps.n_trials.tolist(), strict=True))
+
+
+@pytest.mark.filterwarnings("error::erpsep.errors.Notice")
+def test_a_sound_study_gets_no_notice(tmp_path):
+    for seed in range(6):
+        save_averages(tmp_path / f"study_{seed}_erp-ave.fif", seed)
+    assert read(tmp_path).counts.tolist() == [6, 6]
+
+
+def table(path, groups):
+    parts = [
+        evoked(waves(seed, N, 20)).to_data_frame().assign(subject=subject, group=group, cond="a")
+        for seed, (subject, group) in enumerate(groups)
+    ]
+    pd.concat(parts).to_csv(path / "t.csv")
+    return path
+
+
+def test_a_label_means_the_same_with_and_without_a_group(tmp_path):
+    table(tmp_path, [("s1", "young"), ("s2", "old"), ("s3", "")])
+    assert read(tmp_path, conditions=["a"]).subject.tolist() == ["s1", "s2", "s3"]
+    with pytest.warns(Notice, match="s2, s3 are in none of the conditions"):
+        read(tmp_path, conditions=["young"])
+
+
+@pytest.mark.parametrize("comments", [("tone", "tone/left"), ("a", "A")])
+def test_a_group_does_not_pool_labels_that_are_apart_without_it(tmp_path, comments):
+    data = save_averages(tmp_path / "young/s1-ave.fif", 0, comments)
+    erps = read(tmp_path, pattern="{group}/{subject}", conditions=comments[0], preprocess=None)
+    assert_allclose(erps.data[0].T, data[0], 1e-6)
+
+
+def test_a_tables_subject_is_excluded_by_the_name_it_would_get(tmp_path):
+    table(tmp_path, [(1, "young"), (1, "old"), (2, "old")])
+    assert read(tmp_path).subject.tolist() == ["young-1", "old-1", "old-2"]
+    assert read(tmp_path, exclude=["young-1"]).conditions == ("old/a",)
+
+
+@pytest.mark.parametrize(
+    ("shape", "pattern"),
+    [
+        ("s{s}_{c}", "{subject}_{condition}"),
+        ("sub_{s}_{c}_avg", "sub_{subject}_{condition}_avg"),
+        ("{c}/s{s}", "{condition}/{subject}"),
+        ("s{s}/{c} tone", "{subject}/{condition} tone"),
+        ("exp_{s}{c}", None),
+        ("{c}_{n}", None),  # two groups, numbered through
+    ],
+)
+def test_names_that_call_for_a_pattern(shape, pattern):
+    pairs = enumerate((s, c) for s in range(3) for c in ("rare", "often"))
+    assert patterns.guess([shape.format(n=n, s=s, c=c) for n, (s, c) in pairs]) == pattern
+
+
+def test_a_file_for_each_condition_is_not_silently_a_subject(tmp_path):
+    for seed, (subject, name) in enumerate(np.ndindex(2, 2)):
+        save_averages(tmp_path / f"sub_{subject}_{'ab'[name]}-ave.fif", seed, [""])
+    with pytest.warns(Notice, match="dataset.pattern='sub_{subject}_{condition}'"):
+        read(tmp_path)
+    with pytest.warns(Notice, match="subject 'sub', condition '0_a'"):
+        read(tmp_path, pattern="{subject}_{condition}")
+    text = describe(tmp_path)
+    assert "Subjects    2: 0, 1" in text
+    assert "dataset.pattern=sub_{subject}_{condition}" in text.splitlines()[-1]
+
+
+def test_a_copy_and_a_grand_average_are_pointed_out(tmp_path):
+    data = [save_averages(tmp_path / f"s{seed}-ave.fif", seed, ["a"]) for seed in range(4)]
+    save_erplab(tmp_path / "GA.erp", np.mean(data, axis=0), ["a"], [40])
+    with pytest.warns(Notice, match="Subject GA is the mean of the others"):
+        read(tmp_path)
+    save_erplab(tmp_path / "GA.erp", data[2], ["a"], [40])
+    with pytest.warns(Notice, match="Subjects GA, s2 have the same data"):
+        read(tmp_path)
+
+
+def test_a_channel_or_subject_out_of_all_proportion_is_pointed_out():
+    data = waves(0, 3, N, 51)
+    data[1, 3] *= 1000
+    data[2] /= 50
+    history = " ".join(read([evoked(wave) for wave in data]).history)
+    assert "sub-02: Channel Fz is over 30 times as large" in history
+    assert "sub-03: The EEG is over 30 times as small" in history
+
+
+def test_losing_most_trials_is_pointed_out():
+    data = waves(0, N, 1000)
+    data[0, [250, 650]] = 1e-3
+    with pytest.warns(Notice, match="Most trials of 'a' were dropped"):
+        erps = read(raw(data, [(1, "a"), (2, "a"), (3, "a")]), preprocess={"reject": 100})
+    assert counts(erps) == {"a": 1}
+
+
+def test_events_that_sound_like_joins_or_bad_spans_are_events():
+    names = ["boundary tone", "edge_left", "bad", "BADGE"]
+    events = [(1 + 2 * n, name) for n, name in enumerate(names)]
+    spoilt = [(9, "a"), (9.1, "bad blink", 0.2), (11, "a"), (11.1, "boundary"), *[(13, "a")] * 2]
+    with pytest.warns(Notice, match="Took 'bad blink' for spans"):
+        erps = read(raw(waves(0, N, 3000), events + spoilt))
+    assert counts(erps) == dict.fromkeys([*names, "a"], 1)
+
+
+def triggered(steps):
+    trigger = np.zeros((1, 3000))
+    for sample, code in steps:
+        trigger[0, sample : sample + 10] = code
+    info = mne.create_info([*NAMES, "STI"], 200.0, ["eeg"] * N + ["stim"])
+    return mne.io.RawArray(np.r_[waves(0, N, 3000), trigger], info, **QUIET)
+
+
+@pytest.mark.parametrize(
+    ("onsets", "name", "expected"),
+    [
+        ([2], "block", {"block": 1, "7": 2}),
+        ([2], "7", {"7": 2}),
+        ([2, 5], "tone", {"tone": 2}),
+    ],
+)
+def test_an_annotation_replaces_only_the_trigger_that_it_repeats(onsets, name, expected):
+    recording = triggered([(400, 7), (1000, 7)]).set_annotations(mne.Annotations(onsets, 0, name))
+    assert counts(read(recording)) == expected
+
+
+def test_triggers_that_follow_a_higher_one_are_pointed_out():
+    with pytest.warns(Notice, match="falls to 7"):
+        assert counts(read(triggered([(400, 9), (410, 7)]))) == {"9": 1}
+
+
+def test_an_edfs_marker_channel_and_wrong_unit(tmp_path):
+    data = np.r_[np.round(waves(0, N, 900) * 1e6), np.zeros((1, 900))]
+    data[-1, 300] = 7
+    save_edf(tmp_path / "s1.edf", data, [*NAMES, "MARKER"])
+    erps = read(tmp_path, preprocess=None)
+    assert counts(erps) == {"7": 1}
+    assert_allclose(erps.data[0].T, data[:-1, 280:381] * 1e-6, atol=1e-12)
+    save_edf(tmp_path / "s1.edf", data, [*NAMES, "MARKER"], unit="mV")
+    with pytest.warns(Notice, match="over 1 mV"):
+        read(tmp_path)
+
+
+def test_a_brainvision_electrode_without_coordinates_is_eeg(data_dir, tmp_path):
+    for file in (data_dir / "formats/brainvision").glob("bv_segexport_bin.*"):
+        shutil.copyfile(file, tmp_path / file.name)
+    whole = read(tmp_path, preprocess=None)
+    header = tmp_path / "bv_segexport_bin.vhdr"
+    header.write_bytes(header.read_bytes().replace(b"Ch12=1,69,21", b"Ch12=0,0,0"))
+    erps = read(tmp_path, preprocess=None)
+    assert "FC6" in erps.channels
+    assert_allclose(erps.data, whole.data)
+
+
+def test_continuous_eeglab_may_start_before_zero_and_be_named_in_capitals(tmp_path):
+    data = waves(0, N, 6000)
+    save_eeglab(tmp_path / "s1.set", data, [(9, "a")], xmin=-0.5)
+    for file in list(tmp_path.iterdir()):
+        file.rename(file.with_name(file.name.upper()))
+    assert_allclose(read(tmp_path, preprocess=None).data[0].T, data[:, 1760:1961], 1e-6)
+
+
+def test_a_second_set_in_a_file_is_not_ignored(tmp_path):
+    sets = {name: erplab(waves(0, 1, N, 51), ["a"], [1]) for name in ("one", "two")}
+    savemat(tmp_path / "all.mat", sets)
+    with pytest.raises(InputError, match=r"several sets \(one, two\)"):
+        read(tmp_path)
+
+
+def test_strays_that_look_like_broken_recordings_of_another_format(tmp_path):
+    save_averages(tmp_path / "s1-ave.fif", 0)
+    (tmp_path / "peaks.csv").write_text("subject,channel,latency,amplitude\ns1,Cz,310,4.2\n")
+    (tmp_path / "weights.mat").write_text("1 2 3\n" * 50)
+    with pytest.warns(Notice, match="Passed over.*peaks.csv, weights.mat"):
+        read(tmp_path)
+    (tmp_path / "weights.mat").rename(tmp_path / "s2.mat")
+    with pytest.raises(InputError, match=r"s2\.mat"):
+        read(tmp_path)
+
+
+def test_a_pattern_does_not_hide_a_lost_header(tmp_path):
+    for name in "s1_a", "s2_a":
+        save_eeglab(tmp_path / f"{name}.set", waves(0, N, 600), [(1, "a")])
+    (tmp_path / "s2_a.set").unlink()
+    with pytest.raises(InputError, match=r"s2_a\.fdt has no"):
+        read(tmp_path, pattern="{subject}_{condition}")
+
+
+def test_an_unknown_channel_type_is_the_files_fault(tmp_path):
+    average = evoked(waves(0, N, 30))
+    average.save(tmp_path / "s1-ave.fif")
+    content = bytearray((tmp_path / "s1-ave.fif").read_bytes())
+    content[content.index(b"Fp1\0") - 69] = 57  # the kind, in FIF's record of a channel
+    (tmp_path / "s1-ave.fif").write_bytes(content)
+    with pytest.raises(InputError, match=r"s1-ave\.fif.*channel type"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"tmin": -200}, "in seconds"),
+        ({"tmin": np.nan}, "in seconds"),
+        ({"tmin": "0"}, "tmin="),
+        ({"info": {}}, "mne.Info"),
+        ({"labels": "rare"}, "as lists"),
+        ({"subjects": 4}, "as lists"),
+    ],
+)
+def test_a_wrong_description_of_an_array(change, said):
+    described = {"info": mne.create_info(NAMES, 100.0, "eeg"), "tmin": -0.2}
+    with pytest.raises(InputError, match=said):
+        read(waves(0, 4, 51, N), **described | change)
+
+
+def test_paths_that_name_nothing_and_paths_from_a_generator(tmp_path):
+    for path in "", "a" * 5000:
+        with pytest.raises(InputError, match=r"dataset\.path"):
+            read(path)
+    save_averages(tmp_path / "s1-ave.fif", 0)
+    assert set(read(tmp_path.glob("*.fif")).subject) == {"s1"}
+
+
+@pytest.mark.parametrize(
+    ("name", "separator", "decimal", "encoding"),
+    [
+        ("p.sfp", "\t", ".", "utf-8-sig"),
+        ("p.CSV", ";", ",", "utf-16"),
+        ("p.csv", ",", ".", "ascii"),
+    ],
+)
+def test_a_file_of_positions_however_saved(tmp_path, name, separator, decimal, encoding):
+    places = mne.channels.make_standard_montage("biosemi32").get_positions()["ch_pos"]
+    points = np.array([places[channel] for channel in NAMES])
+
+    def placed(points):
+        text = pd.DataFrame(points, NAMES).to_csv(sep=separator, decimal=decimal, header=False)
+        (tmp_path / name).write_bytes(f"{text}\n\n".encode(encoding))
+        return positions.of(read(evoked(waves(0, N, 30)), montage=tmp_path / name).info)
+
+    assert_allclose(placed(points), points, atol=1e-6)
+    with pytest.raises(InputError, match="y to the nose"):
+        placed(points[:, [1, 0, 2]] * [1, -1, 1])  # EEGLAB's axes
+
+
+@pytest.fixture
+def tree(tmp_path):
+    """The folder of one recording in a BIDS tree."""
+    folder = tmp_path / "sub-01/eeg"
+    save_eeglab(folder / "sub-01_task-x_eeg.set", waves(0, N, 900), [(1, "own")])
+    (tmp_path / "dataset_description.json").write_text("{}")
+    return folder
+
+
+def test_bids_without_events_or_with_unfit_channels(tree):
+    (tree / "sub-01_task-x_channels.tsv").write_text("Name\ttype\nFp1\tEOG\n")
+    erps = read(tree)
+    assert counts(erps) == {"own": 1}
+    assert all(
+        said in " ".join(erps.history) for said in ("no events.tsv", "channels.tsv does not")
+    )
+
+
+@pytest.mark.parametrize(
+    ("events", "said"),
+    [
+        ("Onset\tduration\ttrial_type\n1\t0\ta\n", "BIDS tables"),
+        ("onset\tduration\ttrial_type\n1000\t0\ta\n", "in seconds"),
+        ("onset\tduration\ttrial_type\n1\t0\ta\n2\t0\tb\n", "no label matches '1'"),
+    ],
+)
+def test_bids_events_that_cannot_give_a_code(tree, events, said):
+    (tree / "sub-01_task-x_events.tsv").write_text(events)
+    with pytest.raises(InputError, match=said):
+        read(tree, conditions=[1])
+
+
+def test_bids_groups_from_a_spreadsheet(tree):
+    participants = tree.parents[1] / "participants.tsv"
+    participants.write_text("participant_id\tGroup\nsub-01 \t älter\n", "cp1252")
+    assert read(tree).conditions == ("älter/own",)
+    participants.write_text("participant_id\tgroup\nsub-01\tn/a\nsub-02\told\n")
+    with pytest.warns(Notice, match="no group in participants.tsv"):
+        read(tree)
