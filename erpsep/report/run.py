@@ -184,6 +184,11 @@ def _sources(page: Page, result: Result, scores: Scores) -> None:
         "A waveform is the source's size at its strongest channel, named in brackets. It adds to "
         "the data where the map is red, and is subtracted where it is blue."
     )
+    mapped = sources.info.get_channel_types(style.mapped_channels(sources.info))[0]
+    if len(sensor_types(sources.info)) > 1:
+        caption += f" The maps show the {mapped} channels only."
+    if mapped == "grad":
+        caption += " A pair of gradiometers is drawn as its RMS, without a sign."
     if len(sources.source) > sources.n_sources:
         caption += " These sources have several maps; shown is the one that explains most."
     if len(shown) < sources.n_sources:
