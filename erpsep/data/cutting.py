@@ -252,10 +252,14 @@ class _Job:
         events = self._events(label)
         total, count = np.zeros((data.shape[1], self.steps.source.samples)), 0
         if self.recording.kind == "continuous":
-            for own in self._samples(events):
-                whole = own[-1] - own[0] == len(own) - 1
-                total += data[0, :, own[0] : own[-1] + 1] if whole else data[0][:, own]
-                count += 1
+            at, start, stop = self._placed(events)
+            firsts, count = (at + self.offsets[0]).tolist(), len(at)
+            for first, low, high in zip(firsts, start.tolist(), stop.tolist(), strict=True):
+                end = first + len(self.offsets)
+                if low <= first and end <= high:
+                    total += data[0, :, first:end]
+                else:  # the margin for resampling reaches over an edge
+                    total += data[0][:, np.arange(first, end).clip(low, high - 1)]
         else:
             for row in _without_gaps(data, events):
                 total += data[row]
@@ -270,7 +274,8 @@ class _Job:
         size = max(1, _BATCH // (data.shape[1] * self.steps.source.samples))
         for batch in np.split(events, range(size, len(events), size)):
             if self.recording.kind == "continuous":
-                trials = data[0].take(self._samples(batch), axis=1).swapaxes(0, 1)
+                at, start, stop = (column[:, None] for column in self._placed(batch))
+                trials = data[0].take((at + self.offsets).clip(start, stop - 1), 1).swapaxes(0, 1)
             else:
                 trials = data[_without_gaps(data, batch)]
             self.lost[0, label] += len(batch) - len(trials)
@@ -301,8 +306,11 @@ class _Job:
                         piece, sfreq, *self.steps.band, copy=False, verbose="error"
                     )
 
-    def _samples(self, events: Ints) -> Ints:
-        """(trials, times) indices of the trials within one unbroken stretch, clear of bad spans."""
+    def _placed(self, events: Ints) -> tuple[Ints, Ints, Ints]:
+        """The trials that lie within one unbroken stretch, clear of bad spans.
+
+        Returns the sample of each one's event, and where its stretch starts and stops.
+        """
         sfreq, breaks = self.recording.axis.sfreq, self.recording.breaks
         at = np.round(self.recording.onsets[events] * sfreq).astype(int) + self.shift
         first, last = at + self.span[0], at + self.span[1]
@@ -311,7 +319,7 @@ class _Job:
         bad = np.round(breaks[breaks[:, 1] > breaks[:, 0]] * sfreq)
         touches = ((bad[:, 0] <= last[:, None]) & (bad[:, 1] > first[:, None])).any(axis=1)
         good = (first >= start) & (last < stop) & ~touches & ~self.is_gap[stretch - 1]
-        return (at[good, None] + self.offsets).clip(start[good, None], stop[good, None] - 1)
+        return at[good], start[good], stop[good]
 
 
 def _without_gaps(trials: Floats, rows: Ints) -> Ints:

@@ -312,3 +312,17 @@ def test_bids_groups_from_a_spreadsheet(tree):
     participants.write_text("participant_id\tgroup\nsub-01\tn/a\nsub-02\told\n")
     with pytest.warns(Notice, match="no group in participants.tsv"):
         read(tree)
+
+
+def test_a_trigger_line_that_rests_high_gets_no_notice(data_dir):
+    assert "falls" not in " ".join(read(data_dir / "formats/bdf/Newtest17-256.bdf").history)
+
+
+def test_averaging_in_place_equals_averaging_the_trials():
+    """The first and last trials touch the ends, where resampling has no margin."""
+    data = waves(0, N, 1601)
+    data[:, 700:720] = np.nan
+    recording = raw(data, [(onset, "a") for onset in (0.1, 0.2, 2, 3.3, 5, 7.2)])
+    average, trials = read(recording), read(recording, keep="trials")
+    assert (average.n_trials.tolist(), len(trials.data)) == ([4], 4)
+    assert_allclose(average.data[0], trials.data.mean(axis=0), atol=1e-18)

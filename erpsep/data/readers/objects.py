@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import mne
@@ -37,13 +38,21 @@ def from_evokeds(evokeds: Sequence[mne.Evoked]) -> list[Recording]:
             kind="averages",
             info=evokeds[rows[0]].info,
             axis=_axis(evokeds[rows[0]]),
-            samples=held(np.stack([evokeds[row].data for row in rows])),
+            samples=partial(_stacked, [evokeds[row].data for row in rows]),
             unit=1.0,
             labels=[labels[row] for row in rows],
             n_trials=np.array([round(evokeds[row].nave) for row in rows]),
         )
         for rows in alike.values()
     ]
+
+
+def _stacked(waves: list[Floats], picks: list[int]) -> Floats:
+    """(waves, picks, times), without the copy of all channels that stacking first would make."""
+    data = np.empty((len(waves), len(picks), waves[0].shape[1]))
+    for row, wave in enumerate(waves):
+        data[row] = wave[picks]
+    return data
 
 
 def from_epochs(epochs: mne.BaseEpochs) -> Recording:
@@ -96,7 +105,7 @@ def _add_triggers(recording: Recording, raw: mne.io.BaseRaw, mask: int | None) -
     if not len(steps):
         return
     rising = steps[:, 2] > steps[:, 1]
-    resting = steps[0, 1]  # BioSemi's idle lines may be high
+    resting = steps[:, 1:].min()  # BioSemi's idle lines may be high
     if (falls := steps[~rising & (steps[:, 2] != resting), 2]).size:
         recording.notices.append(
             f"The trigger channel falls to {listing(np.unique(falls))} from a higher code. "
