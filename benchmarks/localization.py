@@ -36,7 +36,7 @@ ABLATIONS = {
     "dipoles=null": InverseRNN(dipoles=None),
     "scaling=rms": InverseRNN(scaling=Scaling("rms")),
     "tilt=false": InverseRNN(tilt=False),
-    "neighbours=0": InverseRNN(neighbours=0),
+    "wiener=false": InverseRNN(wiener=False),
     "envelope=null": InverseRNN(envelope=None),
 }
 

@@ -9,7 +9,7 @@ model:
   name: inverse_rnn
   dipoles: 12  # the most that the prior's search may find; null: no prior, a unit for every source
   tilt: true  # let the search tilt dipoles away from the cortical normal
-  neighbours: 15  # the sources around each dipole that also get a unit
+  wiener: true  # weight down the frequencies that hold little signal
   envelope: 0.02  # the time scale of the prior's variances, in s; null holds them constant
   hidden: 64  # units in each ReLU layer; null is the paper's: twice the source layer, 500 from 5000
   depth: 3  # ReLU layers

@@ -88,7 +88,7 @@ def test_the_papers_loss_is_that_over_all_trials():
 
 def test_the_loss_under_the_prior_has_the_gradient_that_it_reports():
     erps, _ = two_dipoles()
-    settings = {"onset": 0, "most": 3, "tilt": True, "neighbours": 4, "envelope": 0.02}
+    settings = {"onset": 0, "most": 3, "tilt": True, "wiener": True, "envelope": 0.02}
     task = under_prior(Problem.pose(erps, SPHERE, "all"), Scaling("noise").fit(erps), **settings)
     at, step = np.random.default_rng(0).normal(size=(2, 2, 51, len(task.unit)))
     above, here, below = (

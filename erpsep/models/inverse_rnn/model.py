@@ -41,7 +41,7 @@ class InverseRNN(Model):
     dipoles : the most that the prior's search may find. None is the paper's model: no prior, and
         a unit for every source of the head.
     tilt : let the search tilt dipoles away from the cortical normal
-    neighbours : the sources around each dipole that also get a unit
+    wiener : weight down the frequencies that hold little signal
     envelope : the time scale of the prior's variances, in s; None holds them constant
     hidden, depth : the width and number of the ReLU layers. A width of None is the paper's.
     recurrence : whether a source unit feeds all others, or only itself
@@ -54,7 +54,7 @@ class InverseRNN(Model):
 
     dipoles: Count | None = 12
     tilt: StrictBool = True
-    neighbours: Natural = 15
+    wiener: StrictBool = True
     envelope: Positive | None = 0.02
     hidden: Count | None = 64
     depth: Natural = 3
@@ -140,7 +140,7 @@ class InverseRNN(Model):
             onset=min(self.pulse[0], problem.erps.times[-1]),
             most=self.dipoles,
             tilt=self.tilt,
-            neighbours=self.neighbours,
+            wiener=self.wiener,
             envelope=self.envelope,
         )
 

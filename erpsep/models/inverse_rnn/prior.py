@@ -10,8 +10,8 @@ from erpsep.erps import Floats, Ints
 from erpsep.heads.leadfield import LeadField
 from erpsep.models.inverse_rnn.search import MISMATCH, Dipoles, spectra
 
-#: The variance of a dipole's nearest neighbours, relative to its own.
-_HALO = 0.02
+#: The variance of a free dipole in any direction, relative to that along its own.
+_SWAY = 0.02
 _UPDATES = 15
 #: A variance never falls below this share of its mean, which keeps the loss well conditioned.
 _FLOOR = 0.02
@@ -42,26 +42,23 @@ def search_frames(lead: LeadField) -> Floats:
 
 
 def learn_prior(
-    data: Floats, dipoles: Dipoles, lead: LeadField, neighbours: int, envelope: float | None
+    data: Floats, dipoles: Dipoles, orientations: int, envelope: float | None, *, filtered: bool
 ) -> Prior:
     """The prior for (conditions, times, features) scaled data that ``dipoles`` explain.
 
-    Each dipole lends a little variance to its ``neighbours`` nearest sources, which together make
-    up for its tilt and its offset from the grid. Its variance follows its activity, smoothed over
-    ``envelope`` samples; None holds it constant.
+    A dipole's variance follows its activity, smoothed over ``envelope`` samples; None holds it
+    constant. ``orientations`` is the head's number of columns a source.
     """
-    power, wiener = spectra(data, dipoles.maps)
+    power, wiener = spectra(data, dipoles.maps, filtered=filtered)
     target = idct(dct(data, axis=1, norm="ortho") * wiener[:, None], axis=1, norm="ortho")
     noise = float(np.average(power, weights=wiener))
     envelopes = _envelopes(target, dipoles.maps, noise, envelope)
-    shares = np.zeros((len(dipoles.vertices), len(lead.positions), lead.orientations))
-    for share, vertex, direction in zip(shares, dipoles.vertices, dipoles.directions, strict=True):
-        distances = np.linalg.norm(lead.positions - lead.positions[vertex], axis=1)
-        near = np.argsort(distances)[: neighbours + 1]
-        share[near] = _HALO * np.exp(-2 * (distances[near, None] / (distances[near[-1]] or 1)) ** 2)
-        share[vertex] = 1 if lead.orientations == 1 else direction**2 + _HALO
-    vertices = np.flatnonzero(shares.any(axis=(0, 2)))
-    variances = envelopes @ shares[:, vertices].reshape(len(shares), -1)
+    vertices, source = np.unique(dipoles.vertices, return_inverse=True)
+    shares = np.zeros((len(source), len(vertices), orientations))
+    shares[np.arange(len(source)), source] = (
+        1 if orientations == 1 else dipoles.directions**2 + _SWAY
+    )
+    variances = envelopes @ shares.reshape(len(shares), -1)
     variances += _FLOOR * variances.mean(axis=(0, 1))
     mismatch = MISMATCH * float((target**2).sum(axis=2).mean())
     return Prior(vertices, variances, noise + mismatch, target)

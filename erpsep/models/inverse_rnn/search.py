@@ -38,11 +38,12 @@ class Dipoles:
     reliable: bool
 
 
-def spectra(data: Floats, maps: Floats) -> tuple[Floats, Floats]:
+def spectra(data: Floats, maps: Floats, *, filtered: bool) -> tuple[Floats, Floats]:
     """(times,) each: the noise's power at each DCT frequency, and the Wiener gain there.
 
     The noise is what (dipoles, features) ``maps`` leave of the (conditions, times, features) data,
-    so nothing hangs on the level of a given covariance, which filtering changes.
+    so nothing hangs on the level of a given covariance, which filtering changes. Unless
+    ``filtered``, the noise is taken to be white and every gain is 1.
     """
     waves = dct(data, axis=1, norm="ortho")
     basis = _basis(maps)
@@ -50,6 +51,8 @@ def spectra(data: Floats, maps: Floats) -> tuple[Floats, Floats]:
     noise = gaussian_filter1d((rest**2).sum(axis=2).mean(axis=0), 1.5) / (len(basis) - len(maps))
     # Bands that a filter emptied must not count as perfectly measured.
     noise = np.maximum(noise, 0.1 * noise.max() + 1e-12 * np.mean(waves**2))
+    if not filtered:
+        return np.full_like(noise, noise.mean()), np.ones_like(noise)
     if not len(maps):
         basis = np.linalg.svd(waves.reshape(-1, len(basis)), full_matrices=False)[2][:2].T
     total = gaussian_filter1d(((waves @ basis) ** 2).mean(axis=(0, 2)), 2.0)
@@ -57,7 +60,9 @@ def spectra(data: Floats, maps: Floats) -> tuple[Floats, Floats]:
     return noise, wiener if wiener.any() else np.ones_like(wiener)
 
 
-def find_dipoles(data: Floats, fields: Floats, most: int, *, normal: bool) -> Dipoles:
+def find_dipoles(
+    data: Floats, fields: Floats, most: int, *, normal: bool, filtered: bool
+) -> Dipoles:
     """Up to ``most`` dipoles for (conditions, times, features) data.
 
     ``fields`` is (sources, 1 or 3, features). With ``normal``, the last of the three is the
@@ -70,7 +75,7 @@ def find_dipoles(data: Floats, fields: Floats, most: int, *, normal: bool) -> Di
 
     def weighted() -> tuple[Floats, Floats]:
         """(samples, features) data in units of its noise, less the bands without signal."""
-        noise, wiener = spectra(data, grid.maps(found))
+        noise, wiener = spectra(data, grid.maps(found), filtered=filtered)
         return (waves * np.sqrt(wiener / noise)[:, None]).reshape(-1, features), wiener
 
     samples, wiener = weighted()

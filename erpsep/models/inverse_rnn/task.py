@@ -79,10 +79,10 @@ def under_prior(
     onset: float,
     most: int,
     tilt: bool,
-    neighbours: int,
+    wiener: bool,
     envelope: float | None,
 ) -> Task:
-    """Units only around the dipoles that the data supports, and their prior in the loss."""
+    """Units only for the dipoles that the data supports, and their prior in the loss."""
     seen, lead = problem.seen, problem.lead
     matrix = projector(seen.info) @ scaler.matrix
     fields = lead.gain(free=tilt or lead.orientations == 3)[..., problem.fitted] @ matrix
@@ -92,10 +92,14 @@ def under_prior(
     trials = trials_behind(seen)
     level = np.sqrt(trials / trials.mean())[:, None, None]  # gives every average the same noise
     data = seen.average() @ matrix * level
-    dipoles = find_dipoles(data[:, seen.times >= onset], fields, most, normal=tilted)
+    dipoles = find_dipoles(
+        data[:, seen.times >= onset], fields, most, normal=tilted, filtered=wiener
+    )
     if not dipoles.reliable:
         notice("No source stands out from the noise, so the positions found are not reliable.")
-    prior = learn_prior(data, dipoles, lead, neighbours, envelope and envelope * seen.sfreq)
+    prior = learn_prior(
+        data, dipoles, lead.orientations, envelope and envelope * seen.sfreq, filtered=wiener
+    )
 
     # Activity and target are both brought near 1, whatever the data's amplitude.
     target, variances = prior.target / level, prior.variances / level**2
