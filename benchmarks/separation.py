@@ -30,9 +30,12 @@ METHODS = {
 }
 ABLATIONS = {
     "default": BssRNN(),
+    "replication=null": BssRNN(replication=None),
     "variation=0": BssRNN(variation=0),
+    # Correlated noise passes for ever more sources, so the search is stopped early.
+    "whiten=false sources=16": BssRNN(whiten=False, sources=16),
     "overlap=0": BssRNN(overlap=0),
-    "anchor=0.01": BssRNN(anchor=0.01),
+    "anchor=0": BssRNN(anchor=0),
     "start=random": BssRNN(start="random"),
 }
 
@@ -131,7 +134,7 @@ def ablation(seeds: range) -> None:
     erps, cases = Oddball().load(), list(simulated(family, seeds))
     header("bss_rnn", family, "Oddball halves (sources)")
     for name, model in ABLATIONS.items():
-        row(name, cell(model, cases), halves(model, erps, seeds[:2])[0])
+        row(name, cell(model, cases), halves(model, erps, seeds[:4])[0])
 
 
 def main(arguments: Sequence[str] | None = ()) -> None:
@@ -139,7 +142,7 @@ def main(arguments: Sequence[str] | None = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["simulated", "oddball"])
     parser.add_argument(
-        "--cases", type=int, default=4, help="studies a family, and pairs of halves"
+        "--cases", type=int, default=8, help="studies a family, and pairs of halves"
     )
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():

@@ -11,9 +11,11 @@ model:
   activation: relu     # of the source layer; linear lets a source take both signs
   pulse: [0.0, 0.2]    # the input pulse, in s; no source is active before it
   rate: 100.0          # network steps per second on faster data; null follows the samples
-  start: bumps         # random is the paper's way, and ignores the next four settings
+  start: bumps         # random is the paper's way, and ignores the next six settings
+  whiten: true         # allow for the noise's correlation over time and over channels
   evidence: 2.3        # how well a source must stand out from noise; lower finds more
   overlap: 110.0       # preference for sources that take turns, where the data cannot decide
-  variation: 0.8       # weight of the differences between subjects or trials, 0 to 1
+  variation: 0.6       # weight of the differences between subjects or trials, 0 to 1
+  replication: 0.7     # keep a bolder search's sources if halves agree this well; null skips it
   anchor: 1.5          # how firmly the network is held to the waveforms of the start
   device: cpu          # any other torch device trains without the compiled recurrence

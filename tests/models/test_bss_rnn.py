@@ -12,7 +12,7 @@ from erpsep.analysis.matching import recovery, reliability
 from erpsep.data.oddball import Oddball
 from erpsep.models.bss_rnn.bumps import Bumps
 from erpsep.models.bss_rnn.likelihood import Likelihood
-from erpsep.models.bss_rnn.posterior import Posterior
+from erpsep.models.bss_rnn.posterior import Caution, Posterior
 from erpsep.runs.job import model_of
 from erpsep.runs.launch import compose
 
@@ -39,6 +39,20 @@ def test_planted_sources_and_their_number_are_found(small_study, fitted):
     assert fitted.sources_.n_sources == 3
     assert recovery(small_study[1], fitted.sources_) > 0.95
     assert fitted.sources_.waveforms.min() == 0
+
+
+def test_simultaneous_sources_are_parted_when_halves_confirm_them():
+    erps, truth = Simulated(subjects=(30,), sources=5, seed=7).simulate()  # two peak at 260 ms
+    bold, cautious, unconfirmed = (quick(replication=r).fit(erps) for r in (0.7, None, 0.999))
+    assert (bold.sources_.n_sources, cautious.sources_.n_sources) == (5, 4)
+    assert recovery(truth, bold.sources_) > 0.93
+    assert (bold.metrics_["start/bold"], unconfirmed.metrics_["start/bold"]) == (1, 0)
+    np.testing.assert_array_equal(unconfirmed.sources_.waveforms, cautious.sources_.waveforms)
+
+
+def test_correlated_noise_passes_for_sources_without_whitening(small_study):
+    with pytest.warns(Notice, match="more than model.sources=6"):
+        quick(whiten=False, sources=6).fit(small_study[0])
 
 
 def test_the_sources_are_the_stored_networks_own_output(fitted):
@@ -106,11 +120,11 @@ def test_a_result_without_sources_names_the_penalty(small_study):
 def tiny():
     rng = np.random.default_rng(0)
     data, condition = rng.normal(size=(7, 12, 3)), np.array([0, 0, 0, 1, 1, 1, 1])
-    likelihood = Likelihood(data, condition, np.ones(12), variation=1.0)
+    likelihood = Likelihood(data, condition, np.ones(12))
     bumps = Bumps(rng.normal(size=(2, 3)))
     for c, source, peak, factor in ((0, 0, 4.3, 1.0), (0, 1, 6.2, -0.7), (1, 1, 5.1, 2.0)):
         bumps = bumps.with_bump(c, source, np.array([0, peak, 0.4, 0.7]), factor)
-    return Posterior(likelihood, np.ones(12), 2.0, 50.0), bumps
+    return Posterior(likelihood, Caution(2.0, 50.0, 1.0)), bumps
 
 
 def test_the_deviance_is_that_of_the_gaussian_written_out_in_full(tiny):
@@ -133,7 +147,7 @@ def test_the_deviance_is_that_of_the_gaussian_written_out_in_full(tiny):
         null, full = (multivariate_normal(cov=np.eye(36) + k * effects.T @ effects) for k in (0, 1))
         expected += 2 * np.sum(null.logpdf(contrasts) - full.logpdf(contrasts))
         expected += count * np.sum((rows.mean(0) - patterns[0].sum(0)) ** 2)
-    assert likelihood(waveforms, bumps.maps, bumps.log_sd).value == pytest.approx(expected)
+    assert likelihood(waveforms, bumps.maps, bumps.log_sd, 1.0).value == pytest.approx(expected)
 
 
 def test_the_costs_gradient_matches_finite_differences(tiny):

@@ -33,7 +33,6 @@ class Likelihood:
     ``log_sd`` holds the logs of the SDs of a, b and c, with time in samples.
 
     ``residuals`` are what an earlier fit left of the data; the noise is estimated from them.
-    ``variation`` weighs the deviations from the condition means; 0 leaves them to the noise.
     ``allowed`` is 0 at the times before any source can be active.
     """
 
@@ -42,24 +41,24 @@ class Likelihood:
         data: Floats,
         condition: Ints,
         allowed: Floats,
-        *,
-        variation: float,
         residuals: Floats | None = None,
+        *,
+        whiten: bool = True,
     ) -> None:
         self.data, self.condition, self.allowed = data, condition, allowed
+        self._whiten = whiten
         self.counts = np.bincount(condition)
         self.means = np.stack([data[condition == c].mean(0) for c in range(len(self.counts))])
         deviations = data - self.means[condition]
         #: Without deviations, only what the sources leave of the averages shows the noise.
         self.replicated = bool(self.counts.max() > 1)
-        self.variation = variation * self.replicated
         if residuals is None:
             residuals = deviations if self.replicated else data
         if not self.replicated:
             residuals = _at_baseline_level(residuals, data, allowed)
         freedom = self.counts - 1.0 * self.replicated
         floor = _NOISE_FLOOR * float(np.mean(self.means**2) + np.mean(deviations**2))
-        noise = self.noise = estimate_noise(residuals, condition, freedom, floor)
+        noise = self.noise = estimate_noise(residuals, condition, freedom, floor, whiten=whiten)
         self.unwhiten = np.linalg.inv(noise.space)
 
         #: (conditions,) what a whitened average is multiplied by, for noise of unit variance.
@@ -81,20 +80,23 @@ class Likelihood:
         """(conditions, times, channels) what the sources leave of ``targets``."""
         return self.targets - self.whitened(waveforms).swapaxes(1, 2) @ maps
 
-    def __call__(self, waveforms: Floats, maps: Floats, log_sd: Floats) -> Deviance:
+    def __call__(
+        self, waveforms: Floats, maps: Floats, log_sd: Floats, variation: float
+    ) -> Deviance:
+        """``variation`` weighs the deviations from the condition means."""
         misfit = self.misfit(waveforms, maps)
         value = float(np.sum(misfit**2))
         at_waveforms = -2 * self.precision[:, None, None] * (maps @ misfit.swapaxes(1, 2))
         at_waveforms = at_waveforms @ self.noise.time.T
         at_maps = -2 * (self.whitened(waveforms) @ misfit).sum(axis=0)
-        if not self.variation:
+        if not variation:
             return Deviance(value, at_waveforms, at_maps, np.zeros(3))
         more = self._of_deviations(waveforms, maps, log_sd)
         return Deviance(
-            value + self.variation * more.value,
-            at_waveforms + self.variation * more.waveforms,
-            at_maps + self.variation * more.maps,
-            self.variation * more.log_sd,
+            value + variation * more.value,
+            at_waveforms + variation * more.waveforms,
+            at_maps + variation * more.maps,
+            variation * more.log_sd,
         )
 
     def _effects(self, waveforms: Floats, maps: Floats, log_sd: Floats) -> tuple[Floats, ...]:
@@ -133,8 +135,6 @@ class Likelihood:
 
     def leftover(self, waveforms: Floats, maps: Floats, log_sd: Floats) -> Floats:
         """(conditions, observations, times, channels) whitened deviations left unexplained."""
-        if not self.variation:
-            return self._deviations
         effects, _, _, _, bases, *_ = self._effects(waveforms, maps, log_sd)
         activity = effects.reshape(*bases.shape[:3], -1).swapaxes(2, 3) @ bases
         return self._deviations - activity.transpose(0, 2, 3, 1) @ maps
@@ -154,13 +154,7 @@ class Likelihood:
             residuals = (
                 self.data - (waveforms.swapaxes(1, 2) @ maps @ self.unwhiten)[self.condition]
             )
-        return Likelihood(
-            self.data,
-            self.condition,
-            self.allowed,
-            variation=self.variation,
-            residuals=residuals,
-        )
+        return Likelihood(self.data, self.condition, self.allowed, residuals, whiten=self._whiten)
 
 
 def _at_baseline_level(residuals: Floats, data: Floats, allowed: Floats) -> Floats:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import StrictBool
 
 from erpsep.data.scaling import Scaling
 from erpsep.erps import ERPs, Floats, Ints
 from erpsep.errors import FitError, InputError, notice
 from erpsep.models.base import Fit, Model
 from erpsep.models.bss_rnn.anchor import anchored
-from erpsep.models.bss_rnn.search import search
+from erpsep.models.bss_rnn.posterior import Caution
+from erpsep.models.bss_rnn.start import find_start
 from erpsep.models.bss_rnn.steps import Steps
 from erpsep.rnn.loss import Objective, PenalizedError
 from erpsep.rnn.phases import Monitor, Phase, Progress
@@ -44,11 +46,14 @@ class BssRNN(Model):
     pulse : start and end of the input pulse, in s; no source is active before it
     rate : the network's steps per second, on data sampled much faster; None follows the samples
     start : ``bumps`` first finds the sources' number, maps and rough waveforms without the
-        network; ``random`` is the paper's way, and ignores the next four settings
+        network; ``random`` is the paper's way, and ignores the next six settings
+    whiten : allow for the noise's correlation over time and over channels
     evidence : how well a source must stand out from noise; lower finds more
     overlap : how much sources that take turns are preferred, where the data cannot decide
     variation : the weight of the differences between subjects or trials, which tell
-        overlapping sources apart
+        overlapping sources apart; the bolder search weighs them fully, unless this is 0
+    replication : a bolder search follows, which parts simultaneous sources. Its result is kept
+        if halves of the observations agree with it this well; None skips it.
     anchor : how firmly the network is held to the waveforms of the start
     device : ``cpu`` uses the compiled recurrence; any other torch device uses plain torch
     phases, scaling, seed : the training phases, the data's scaling, and the initial weights' seed
@@ -61,9 +66,11 @@ class BssRNN(Model):
     pulse: tuple[Real, Real] = (0.0, 0.2)
     rate: Positive | None = 100.0
     start: Literal["bumps", "random"] = "bumps"
+    whiten: StrictBool = True
     evidence: Positive = 2.3
     overlap: NonNegative = 110.0
-    variation: Fraction = 0.8
+    variation: Fraction = 0.6
+    replication: Fraction | None = 0.7
     anchor: NonNegative = 1.5
     device: str = "cpu"
     phases: Sequence[Phase] = _PHASES
@@ -78,7 +85,9 @@ class BssRNN(Model):
         scaler = self.scaling.fit(erps)
         data = steps.from_samples(erps.data) @ scaler.matrix
         means = np.stack([data[erps.condition == c].mean(0) for c in range(len(inputs))])
-        start = self._start(data, erps, inputs, monitor) if self.start == "bumps" else None
+        start, metrics = None, {}
+        if self.start == "bumps":
+            start, metrics = self._start(data, erps, inputs, monitor)
 
         began = time.perf_counter()
         from erpsep.rnn.network import Network
@@ -139,7 +148,7 @@ class BssRNN(Model):
         arrays["connectivity"] = weights[f"recurrent{network.depth}"][np.ix_(units, units)]
         return Fit(
             sources=stages[phase.name],
-            metrics={"iterations": sum(map(len, curves.values()))},
+            metrics={"iterations": sum(map(len, curves.values())), **metrics},
             arrays={
                 **arrays,
                 **weights,
@@ -173,22 +182,22 @@ class BssRNN(Model):
 
     def _start(
         self, data: Floats, erps: ERPs, inputs: Floats, monitor: Monitor | None
-    ) -> tuple[Floats, Floats]:
-        """(conditions, steps, sources) waveforms, and their maps of unit RMS."""
+    ) -> tuple[tuple[Floats, Floats], dict[str, float]]:
+        """(conditions, steps, sources) waveforms with their maps of unit RMS, and metrics."""
 
         def tell(sources: int, cost: float) -> None:
             if monitor:
                 monitor(Progress("start", sources, self.sources, cost))
 
-        waveforms, maps, margin = search(
+        (waveforms, maps, margin), metrics = find_start(
             data,
             erps.condition,
             np.maximum.accumulate(inputs[0, :, 0]).astype(float),
+            Caution(self.evidence, self.overlap, self.variation),
             most=self.sources,
             signed=self.activation == "linear",
-            variation=self.variation,
-            evidence=self.evidence,
-            overlap=self.overlap,
+            whiten=self.whiten,
+            replication=self.replication,
             tell=tell,
         )
         if not len(maps):
@@ -215,7 +224,7 @@ class BssRNN(Model):
                 "scores."
             )
         rms = np.sqrt(np.mean(maps**2, axis=1))
-        return waveforms * rms, maps / rms[:, None]
+        return (waveforms * rms, maps / rms[:, None]), metrics
 
 
 def _ranked_units(activity: Floats, readout: Floats, means: Floats, phase: Phase) -> Ints:

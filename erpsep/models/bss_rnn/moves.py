@@ -71,7 +71,7 @@ def splits(posterior: Posterior, bumps: Bumps) -> list[Bumps]:
         if shared and (gain := np.sum((unit[bump] @ misfit[c]) ** 2)) > likelihood.noise.rank:
             own = np.where(np.arange(len(bumps)) == bump, len(bumps.maps), bumps.source)
             parted.append((gain, replace(bumps.with_map(scalp), source=own)))
-        if likelihood.variation and (count := likelihood.counts[c]) > 1:
+        if posterior.variation and (count := likelihood.counts[c]) > 1:
             # Two sources under one bump leave variation along the difference of their maps.
             _, strength, axes = np.linalg.svd(unit[bump] @ leftover[c], full_matrices=False)
             apart = axes[0] * min(
@@ -84,7 +84,7 @@ def splits(posterior: Posterior, bumps: Bumps) -> list[Bumps]:
             trial = replace(bumps, maps=maps, shapes=shapes).with_map(scalp + apart)
             trial = trial.with_bump(c, len(maps), shapes[bump], bumps.sign[bump])
             halved.append((strength[0] / (count**0.5 + likelihood.noise.rank**0.5), trial))
-    return _best_first(halved)[:2] + _best_first(parted)[:2]
+    return _best_first(halved)[:4] + _best_first(parted)[:3]
 
 
 def _grid(allowed: Floats) -> Floats:

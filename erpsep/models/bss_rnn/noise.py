@@ -27,22 +27,28 @@ class Noise:
     rank: float
 
 
-def estimate_noise(residuals: Floats, condition: Ints, freedom: Floats, floor: float) -> Noise:
+def estimate_noise(
+    residuals: Floats, condition: Ints, freedom: Floats, floor: float, *, whiten: bool
+) -> Noise:
     """Fit the noise of (observations, times, channels) residuals.
 
     ``freedom`` is each condition's degrees of freedom, and ``floor`` the least variance assumed.
+    Without ``whiten``, the noise is taken to be uncorrelated.
     """
     _, times, channels = residuals.shape
-    # Every observation counts alike, so that one noisy subject does not shape the covariances.
-    rows = residuals / np.sqrt(np.mean(residuals**2, axis=(1, 2), keepdims=True) + floor)
-    in_space = _SHRINKAGE + channels / (_INDEPENDENT * freedom.sum() * times)
-    space, _ = _whitener(_covariance(rows), in_space)
-    # Few observations cannot fill a times × times matrix, but they can give a spectrum.
-    free = _covariance((rows @ space).swapaxes(1, 2))
-    stationary = toeplitz([np.trace(free, lag) / times for lag in range(times)])
-    doubt = 1 / (1 + (freedom.sum() * channels / (2 * times)) ** 2)
-    time, time_variance = _whitener((1 - doubt) * free + doubt * stationary, _SHRINKAGE)
-    space, space_variance = _whitener(_covariance(time.T @ rows), in_space)
+    time, time_variance = np.eye(times), np.ones(times)
+    space, space_variance = np.eye(channels), np.ones(channels)
+    if whiten:
+        # Every observation counts alike, so that one noisy subject does not shape the covariances.
+        rows = residuals / np.sqrt(np.mean(residuals**2, axis=(1, 2), keepdims=True) + floor)
+        in_space = _SHRINKAGE + channels / (_INDEPENDENT * freedom.sum() * times)
+        space, _ = _whitener(_covariance(rows), in_space)
+        # Few observations cannot fill a times × times matrix, but they can give a spectrum.
+        free = _covariance((rows @ space).swapaxes(1, 2))
+        stationary = toeplitz([np.trace(free, lag) / times for lag in range(times)])
+        doubt = 1 / (1 + (freedom.sum() * channels / (2 * times)) ** 2)
+        time, time_variance = _whitener((1 - doubt) * free + doubt * stationary, _SHRINKAGE)
+        space, space_variance = _whitener(_covariance(time.T @ rows), in_space)
 
     power = np.mean((time.T @ residuals @ space) ** 2, axis=(1, 2))
     sums = np.bincount(condition, power, len(freedom))

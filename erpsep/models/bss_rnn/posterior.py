@@ -13,8 +13,6 @@ from erpsep.models.bss_rnn.likelihood import Likelihood
 
 #: A bump has four numbers, but it is also the best of many places.
 _BUMP_VALUES = 8
-#: However many the subjects, a source must explain this share of the whitened averages.
-_LEAST_SHARE = 0.001
 #: Overlap counts this much more between sources whose maps are alike, or opposite.
 _ALIKE = 8.0
 #: Wide priors on a bump: the mean and SD of the log of its width (samples), and of its skew.
@@ -22,30 +20,56 @@ _WIDTH, _SKEW = (1.5, 1.0), (0.2, 0.7)
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """Deviance + priors + a price for each map and bump, as in an information criterion.
+class Caution:
+    """How much a source is asked to prove.
 
-    ``allowed`` is 1 at the times when sources may be active. ``evidence`` is the price of one
-    free value, and ``overlap`` weighs the prior against sources that are active together.
+    Attributes
+    ----------
+    evidence : the price of one free value
+    overlap : the weight of the prior against sources that are active together
+    variation : the weight of the observations' deviations; 0 leaves them to the noise
+    share : however many the subjects, a source must explain this part of the whitened averages
     """
 
-    likelihood: Likelihood
-    allowed: Floats
     evidence: float
     overlap: float
+    variation: float
+    share: float = 0.001
+
+    def bolder(self) -> "Caution":
+        """For data that follows the model: a price just above what noise explains, and no prior."""
+        return Caution(0.7 * self.evidence, 0, float(self.variation > 0), 0.3 * self.share)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Deviance + priors + a price for each map and bump, as in an information criterion."""
+
+    likelihood: Likelihood
+    caution: Caution
+
+    @property
+    def allowed(self) -> Floats:
+        return self.likelihood.allowed
+
+    @property
+    def variation(self) -> float:
+        return self.caution.variation * self.likelihood.replicated
 
     def waveforms(self, bumps: Bumps) -> Floats:
         return bumps.waveforms(len(self.likelihood.counts), self.allowed)
 
     def price(self, bumps: Bumps) -> float:
         values = len(bumps.maps) * self.likelihood.noise.rank + len(bumps) * _BUMP_VALUES
-        share = _LEAST_SHARE * (len(bumps.maps) + 0.3 * len(bumps))
-        return self.evidence * values + share * self.likelihood.total
+        share = self.caution.share * (len(bumps.maps) + 0.3 * len(bumps))
+        return self.caution.evidence * values + share * self.likelihood.total
 
     def cost(self, bumps: Bumps) -> tuple[float, Floats]:
         """The cost, and its gradient by the shapes, maps and log SDs, end to end."""
         waveforms = self.waveforms(bumps)
-        value, at_waveforms, at_maps, at_sd = self.likelihood(waveforms, bumps.maps, bumps.log_sd)
+        value, at_waveforms, at_maps, at_sd = self.likelihood(
+            waveforms, bumps.maps, bumps.log_sd, self.variation
+        )
         overlap, by_waveforms, by_maps = self._overlap(waveforms, bumps.maps)
         at_bumps = (at_waveforms + by_waveforms)[bumps.condition, bumps.source] * bumps.sign[
             :, None
@@ -63,7 +87,7 @@ class Posterior:
     def _overlap_weights(self) -> Floats:
         energy = np.sum(self.likelihood.means**2, axis=(1, 2))
         # A single condition brings no more evidence than each of two, so it gets no more prior.
-        return self.overlap / max(2, len(energy)) / np.maximum(energy, 0.1 * energy.mean())
+        return self.caution.overlap / max(2, len(energy)) / np.maximum(energy, 0.1 * energy.mean())
 
     def _overlap(self, waveforms: Floats, maps: Floats) -> tuple[float, Floats, Floats]:
         """Σ over pairs of sources of their product in time, relative to the averages' energy.
@@ -71,6 +95,8 @@ class Posterior:
         Sources that are active together can trade parts or cancel, at no cost in fit. Where the
         data cannot decide, this prefers the sources that take turns.
         """
+        if not self.caution.overlap:
+            return 0.0, np.zeros_like(waveforms), np.zeros_like(maps)
         unwhiten = self.likelihood.unwhiten
         scalp = maps @ unwhiten
         norms = np.linalg.norm(scalp, axis=1)

@@ -1,0 +1,72 @@
+"""The sources that the network starts from: the finest set that halves of the data confirm.
+
+A cautious search leaves simultaneous sources merged. A bold one parts them, but where the data
+departs from its model, as when a source's map differs much between subjects, it explains the
+departure by sources that another sample would not give. Which case holds is read from the data.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from erpsep.erps import Floats, Ints
+from erpsep.models.bss_rnn.posterior import Caution
+from erpsep.models.bss_rnn.search import Found, Search
+
+#: A bold search that finds this many more sources is not parting a few, and is given up.
+_RUNAWAY = 5
+#: Each half needs this many observations of every condition to show their variation.
+_LEAST_IN_HALF = 4
+
+
+def find_start(
+    data: Floats,
+    condition: Ints,
+    allowed: Floats,
+    caution: Caution,
+    *,
+    most: int,
+    signed: bool,
+    whiten: bool,
+    replication: float | None,
+    tell: Callable[[int, float], None],
+) -> tuple[Found, dict[str, float]]:
+    """The sources of (observations, times, channels) data, and metrics that say which they are.
+
+    The bold search's are taken if their agreement with those of each half of the observations,
+    searched alone, is at least ``replication`` on average. None takes the cautious ones.
+    """
+    searching = partial(Search, allowed=allowed, signed=signed, whiten=whiten, tell=tell)
+    search = searching(data, condition)
+    cautious, metrics = search.settle(caution, most), {"start/bold": 0.0}
+    count = len(cautious.maps)
+    if replication is None or not count or np.bincount(condition).min() < 2 * _LEAST_IN_HALF:
+        return cautious, metrics
+    bolder, limit = caution.bolder(), min(most, count + _RUNAWAY)
+    bold = search.settle(bolder, limit, give_up=True)
+    if not 0 < len(bold.maps) < limit:
+        return cautious, metrics
+
+    # Alternate observations, so that a drift over a session or a study is in both halves.
+    odd = np.argsort(np.argsort(condition, kind="stable")) % 2 == 1
+    halves = (searching(data[rows], condition[rows]) for rows in (odd, ~odd))
+    agreement = float(np.mean([_agreement(bold, half.settle(bolder, limit)) for half in halves]))
+    metrics = {"start/bold": float(agreement >= replication), "start/replication": agreement}
+    return bold if agreement >= replication else cautious, metrics
+
+
+def _agreement(found: Found, other: Found) -> float:
+    """The cosine of each of ``found``'s projections with its match, weighted by their norms.
+
+    Norms rather than energies, so that one large source cannot vouch for many small ones.
+    """
+
+    def products(a: Found, b: Found) -> Floats:
+        return np.tensordot(a.waveforms, b.waveforms, [(0, 1), (0, 1)]) * (a.maps @ b.maps.T)
+
+    these, those = (np.sqrt(np.diag(products(f, f))) for f in (found, other))
+    cosines = products(found, other) / np.outer(these, those)
+    rows, columns = linear_sum_assignment(cosines, maximize=True)
+    return float(cosines[rows, columns] @ these[rows] / these.sum())
