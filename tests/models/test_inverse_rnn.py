@@ -16,6 +16,7 @@ from erpsep.heads.head import Head
 from erpsep.models.gamma_map import GammaMap
 from erpsep.models.inverse_rnn import InverseRNN
 from erpsep.models.inverse_rnn.model import PHASES
+from erpsep.models.inverse_rnn.spectrum import Spectrum
 from erpsep.models.inverse_rnn.task import under_prior, whole_head
 from erpsep.models.localizer import Problem
 from erpsep.models.minimum_norm import MinimumNorm
@@ -72,6 +73,20 @@ def test_noiseless_data_is_localized_and_pure_noise_is_flagged():
     noise = replace(clean, data=two_dipoles()[0].data - clean.data)
     with pytest.warns(Notice, match="No source stands out"):
         InverseRNN(head=SPHERE, phases=BRIEF).fit(noise)
+
+
+def test_sources_not_yet_found_do_not_pass_for_noise():
+    erps, truth = SimulatedMeeg(sources=8, sensors="eeg", noise=1.0, seed=3).simulate()
+    noise = Scaling("noise").fit(erps).matrix
+    scatter = (erps.data - erps.average()[erps.condition]) @ noise / np.sqrt(2 * 99 * 98)
+    spectra = [
+        Spectrum(erps.average() @ noise, rows, filtered=True) for rows in (scatter, scatter[:0])
+    ]
+    capped, free = (
+        spectrum.beside(np.zeros((0, noise.shape[1])))[0].mean() for spectrum in spectra
+    )
+    true = np.mean(((erps.average() - truth.reconstruction()) @ noise) ** 2)
+    assert true / 2 < capped < 2 * true < free
 
 
 def test_the_papers_loss_is_that_over_all_trials():

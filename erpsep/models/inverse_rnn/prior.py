@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import idct
 from scipy.ndimage import gaussian_filter1d
 
 from erpsep.erps import Floats, Ints
 from erpsep.heads.leadfield import LeadField
-from erpsep.models.inverse_rnn.search import MISMATCH, Dipoles, spectra
+from erpsep.models.inverse_rnn.search import MISMATCH, Dipoles
+from erpsep.models.inverse_rnn.spectrum import Spectrum
 
 #: The variance of a free dipole in any direction, relative to that along its own.
 _SWAY = 0.02
@@ -42,17 +43,19 @@ def search_frames(lead: LeadField) -> Floats:
 
 
 def learn_prior(
-    data: Floats, dipoles: Dipoles, orientations: int, envelope: float | None, *, filtered: bool
+    spectrum: Spectrum, dipoles: Dipoles, orientations: int, envelope: float | None
 ) -> Prior:
-    """The prior for (conditions, times, features) scaled data that ``dipoles`` explain.
+    """The prior for the averages that ``dipoles`` explain.
 
     A dipole's variance follows its activity, smoothed over ``envelope`` samples; None holds it
     constant. ``orientations`` is the head's number of columns a source.
     """
-    power, wiener = spectra(data, dipoles.maps, filtered=filtered)
-    target = idct(dct(data, axis=1, norm="ortho") * wiener[:, None], axis=1, norm="ortho")
-    noise = float(np.average(power, weights=wiener))
-    envelopes = _envelopes(target, dipoles.maps, noise, envelope)
+    power, wiener = spectrum.beside(dipoles.maps)
+    target = idct(spectrum.waves * wiener[:, None], axis=1, norm="ortho")
+    # Neighbouring samples of slow noise are not independent evidence, so the variances are learnt
+    # against its density in the signal's band. The loss has only the noise that the filter passes.
+    density, noise = float(np.average(power, weights=wiener)), float(np.mean(power * wiener))
+    envelopes = _envelopes(target, dipoles.maps, density, envelope)
     vertices, source = np.unique(dipoles.vertices, return_inverse=True)
     shares = np.zeros((len(source), len(vertices), orientations))
     shares[np.arange(len(source)), source] = (

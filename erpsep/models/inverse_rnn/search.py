@@ -8,10 +8,9 @@ because the true source lies between the grid's vertices, where the cortex faces
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct
-from scipy.ndimage import gaussian_filter1d
 
 from erpsep.erps import Floats, Ints
+from erpsep.models.inverse_rnn.spectrum import Spectrum, span
 
 _DIRECTIONS = 120
 #: The log odds of a dipole along the cortical normal against one across it.
@@ -38,52 +37,28 @@ class Dipoles:
     reliable: bool
 
 
-def spectra(data: Floats, maps: Floats, *, filtered: bool) -> tuple[Floats, Floats]:
-    """(times,) each: the noise's power at each DCT frequency, and the Wiener gain there.
-
-    The noise is what (dipoles, features) ``maps`` leave of the (conditions, times, features) data,
-    so nothing hangs on the level of a given covariance, which filtering changes. Unless
-    ``filtered``, the noise is taken to be white and every gain is 1.
-    """
-    waves = dct(data, axis=1, norm="ortho")
-    basis = _basis(maps)
-    rest = waves - waves @ basis @ basis.T
-    noise = gaussian_filter1d((rest**2).sum(axis=2).mean(axis=0), 1.5) / (len(basis) - len(maps))
-    # Bands that a filter emptied must not count as perfectly measured.
-    noise = np.maximum(noise, 0.1 * noise.max() + 1e-12 * np.mean(waves**2))
-    if not filtered:
-        return np.full_like(noise, noise.mean()), np.ones_like(noise)
-    if not len(maps):
-        basis = np.linalg.svd(waves.reshape(-1, len(basis)), full_matrices=False)[2][:2].T
-    total = gaussian_filter1d(((waves @ basis) ** 2).mean(axis=(0, 2)), 2.0)
-    wiener = 1 - noise / np.maximum(total, noise)
-    return noise, wiener if wiener.any() else np.ones_like(wiener)
-
-
-def find_dipoles(
-    data: Floats, fields: Floats, most: int, *, normal: bool, filtered: bool
-) -> Dipoles:
-    """Up to ``most`` dipoles for (conditions, times, features) data.
+def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool) -> Dipoles:
+    """Up to ``most`` dipoles for the averages.
 
     ``fields`` is (sources, 1 or 3, features). With ``normal``, the last of the three is the
     cortical normal.
     """
     grid, features = _Grid(fields, normal), fields.shape[-1]
-    waves = dct(data, axis=1, norm="ortho")
+    waves = spectrum.waves
     found: list[tuple[int, int]] = []
     reliable = True
 
     def weighted() -> tuple[Floats, Floats]:
         """(samples, features) data in units of its noise, less the bands without signal."""
-        noise, wiener = spectra(data, grid.maps(found), filtered=filtered)
+        noise, wiener = spectrum.beside(grid.maps(found))
         return (waves * np.sqrt(wiener / noise)[:, None]).reshape(-1, features), wiener
 
     samples, wiener = weighted()
     while len(found) < min(most, max(1, features // 3)):
         best, explained = grid.scan(samples, found)
         # Under noise alone `explained` is a weighted chi-square: bound its largest over the grid.
-        rarity, mean = np.log(10 * len(fields)), len(data) * wiener.sum()
-        excess = 2 * np.sqrt(len(data) * (wiener**2).sum() * rarity) + 2 * rarity
+        rarity, mean = np.log(10 * len(fields)), len(waves) * wiener.sum()
+        excess = 2 * np.sqrt(len(waves) * (wiener**2).sum() * rarity) + 2 * rarity
         if not found:
             reliable = bool(explained > mean + excess)
         elif explained < mean + _LAXITY * excess + _LEAST_SHARE * (samples**2).sum():
@@ -120,7 +95,7 @@ class _Grid:
 
     def scan(self, samples: Floats, others: list[tuple[int, int]]) -> tuple[tuple[int, int], float]:
         """The likeliest dipole beside ``others``, and the sum of squares that it explains."""
-        basis = _basis(self.maps(others))
+        basis = span(self.maps(others))
         _, sizes, axes = np.linalg.svd(samples - samples @ basis @ basis.T, full_matrices=False)
         rest = axes[:_COMPONENTS].T * sizes[:_COMPONENTS]
         seen = self._single.reshape(-1, len(basis)) @ np.c_[rest, basis].astype(np.float32)
@@ -133,11 +108,6 @@ class _Grid:
     def _squared(self, vectors: Floats) -> Floats:
         """(sources, directions) squared norms of (sources, orientations, any) along each."""
         return np.tensordot(vectors @ vectors.swapaxes(1, 2), self._pairs, 2)
-
-
-def _basis(maps: Floats) -> Floats:
-    """(features, dipoles) orthonormal columns that span the maps."""
-    return np.linalg.qr(maps.T)[0]
 
 
 def _hemisphere() -> Floats:

@@ -12,6 +12,7 @@ from erpsep.erps import Floats, Ints
 from erpsep.errors import notice
 from erpsep.models.inverse_rnn.prior import learn_prior, search_frames
 from erpsep.models.inverse_rnn.search import find_dipoles
+from erpsep.models.inverse_rnn.spectrum import Spectrum
 from erpsep.models.localizer import Problem
 from erpsep.rnn.loss import Loss, Objective, PenalizedError
 from erpsep.rnn.phases import Phase
@@ -91,15 +92,19 @@ def under_prior(
         fields = search_frames(lead) @ fields
     trials = trials_behind(seen)
     level = np.sqrt(trials / trials.mean())[:, None, None]  # gives every average the same noise
-    data = seen.average() @ matrix * level
-    dipoles = find_dipoles(
-        data[:, seen.times >= onset], fields, most, normal=tilted, filtered=wiener
-    )
+    means, counts = seen.average(), seen.counts
+    weights = level / np.sqrt(len(counts) * counts * np.maximum(counts - 1, 1))[:, None, None]
+    data = means @ matrix * level
+    scatter = (seen.data - means[seen.condition]) @ matrix * weights[seen.condition]
+    if counts.min() == 1:  # a condition of one observation hides its noise
+        scatter = scatter[:0]
+    after = seen.times >= onset
+    late = Spectrum(data[:, after], scatter[:, after], filtered=wiener)
+    dipoles = find_dipoles(late, fields, most, normal=tilted)
     if not dipoles.reliable:
         notice("No source stands out from the noise, so the positions found are not reliable.")
-    prior = learn_prior(
-        data, dipoles, lead.orientations, envelope and envelope * seen.sfreq, filtered=wiener
-    )
+    whole = Spectrum(data, scatter, filtered=wiener)
+    prior = learn_prior(whole, dipoles, lead.orientations, envelope and envelope * seen.sfreq)
 
     # Activity and target are both brought near 1, whatever the data's amplitude.
     target, variances = prior.target / level, prior.variances / level**2
