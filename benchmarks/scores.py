@@ -93,14 +93,18 @@ def subjects(studies: int, models: list[str]) -> None:
             pairs = match(cosines(truth, model.sources_))
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a factor's latency is constant
-                p_values.extend(stats.ttest_ind(values[::2], values[1::2]).pvalue)
+                p_values.extend(
+                    stats.ttest_ind(values[::2], values[1::2], nan_policy="omit").pvalue
+                )
                 for k in np.flatnonzero(pairs.cosine >= 0.8):
                     amplitude, latency = values[:, pairs.partner[k]].T
                     gain = stats.pearsonr(
                         amplitude * np.sign(amplitude.mean()), planted.gains[:, k]
                     )
                     agreement.append((gain[0], stats.pearsonr(latency, planted.shifts[:, k])[0]))
-        r, wrong = np.median(agreement, axis=0), np.mean(np.array(p_values) < 0.05, axis=0)
+        r = np.nanmedian(agreement, axis=0)
+        # A test that could not be made is no true negative.
+        wrong = np.sum(np.less(p_values, 0.05), axis=0) / np.isfinite(p_values).sum(axis=0).clip(1)
         print(
             f"| {type(model).__name__} | {len(agreement)} of {6 * studies} | {r[0]:.2f} | "
             f"{r[1]:.2f} | {len(p_values)} | {wrong[0]:.0%} | {wrong[1]:.0%} |"

@@ -126,7 +126,13 @@ def test_separators_lead_with_a_large_source_and_localizers_stay_in_the_head(nam
     sources = fitted(name)[0].sources_
     if sources.positions is None:
         sizes = [np.linalg.norm(sources.projection(k)) for k in range(sources.n_sources)]
-        assert sizes[0] > 0.7 * max(sizes) and sizes[0] >= sizes[-1]
+        assert sizes[0] > 0.7 * max(sizes)
+        if name == "bss_rnn":  # its paper ranks by correlation with the data, not by size
+            data = study()[0].average().ravel()
+            ranks = [np.corrcoef(sources.projection(k).ravel(), data)[0, 1] for k in range(3)]
+            assert ranks == sorted(ranks, reverse=True)
+        else:
+            assert sizes[0] >= sizes[-1]
         np.testing.assert_allclose(np.abs(sources.maps).max(axis=1), 1)
     else:
         assert sources.positions.shape == (sources.n_sources, 3)

@@ -1,5 +1,7 @@
 """The separation network's inner life: every layer's activity, and source connectivity."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -13,6 +15,8 @@ from erpsep.report.sources import matrix_figure
 
 
 def add(page: Page, result: Result, scores: Scores) -> None:
+    if "start/bold" in (metrics := result.model.metrics_):
+        page.text(_verdict(metrics), "Simultaneous sources", section="Network")
     page.figure(
         _layers(result),
         "Activity of every layer",
@@ -30,6 +34,19 @@ def add(page: Page, result: Result, scores: Scores) -> None:
         section="Network",
         caption="The source layer's weights from one sample to the next. They describe this "
         "network, and differ between seeds; they are no measure of connections in the brain.",
+    )
+
+
+def _verdict(metrics: Mapping[str, float]) -> str:
+    """Which of the start's two searches gave the sources, and what follows for the reader."""
+    agreement = metrics.get("start/replication")
+    halves = "" if agreement is None else f" Halves of the data agree with it at {agreement:.2f}."
+    if metrics["start/bold"]:
+        return f"These sources come from the bold search, which parts simultaneous ones.{halves}"
+    return (
+        "These sources come from the cautious search, which prefers sources that take turns: one "
+        "of them may stand for several that are active together. The bold search, which parts "
+        f"those, was not run or not confirmed.{halves}"
     )
 
 
