@@ -6,4 +6,4 @@ import separation
 if __name__ == "__main__":
     separation.main()
     print()
-    localization.main()
+    localization.main(["--full"])
