@@ -9,7 +9,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from erpsep.data import positions
-from erpsep.data.channels import bare, key
+from erpsep.data.channels import bare, derivations, key
 from erpsep.data.cleaning import FAULTS, SENSORS
 from erpsep.data.cutting import Part
 from erpsep.data.failures import guarded, naming
@@ -59,6 +59,9 @@ def common_channels(parts: Sequence[Part], reading: Reading, log: Log) -> mne.In
             records.setdefault(key(channel["ch_name"]), channel)
     _check_names(parts, reading)
     named = [key(name) for name in reading.channels]
+    types = {kind for part in parts for kind in part.selection.types}
+    if absent := [name for name in named if name in SENSORS and not types & {*SENSORS[name]}]:
+        log.tell(f"dataset.channels asks for {listing(absent)}, which no file has.")
     order = [name for name in dict.fromkeys([*named, *records]) if name in records]
     info, done = positions.place(
         _info(parts[0], [records[name] for name in order]), reading.montage
@@ -90,6 +93,12 @@ def common_channels(parts: Sequence[Part], reading: Reading, log: Log) -> mne.In
         log.tell(
             f"Channels {listing(unplaced)} have no position, in the files or by a 10-05 name. "
             "Scalp maps and localization need positions: set dataset.montage."
+        )
+    pairs = derivations([info["ch_names"][index] for index in keep]).values()
+    if len(references := {key(reference): reference for _, reference in pairs}) > 1:
+        log.tell(
+            f"The channels' names give different references ({listing(references.values())}). "
+            "Re-referencing does not undo that, and it distorts scalp maps and localization."
         )
     return mne.pick_info(info, keep)
 

@@ -1,6 +1,7 @@
 """Channel names: which are the same electrode, and which are no brain signal."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -9,6 +10,8 @@ from erpsep.errors import InputError, suggest
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _DECORATION = re.compile(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg|ar|car)$|\.+$", re.IGNORECASE)
 TEN_TEN = re.compile(r"(Fp|AF|F[CT]?|[CT]P?|PO?|[OIAM])(z|\d\d?)")
+_EARS = re.compile(r"(.+?) ?[-–:] ?([am][12]|[am]1\+?[am]?2)", re.IGNORECASE)
+_DERIVATION = re.compile(r"(.+?) ?[-–:] ?([a-z].*)", re.IGNORECASE)
 _NOT_BRAIN = re.compile(
     r".*(eog|ecg|ekg|emg).*|[hv]eo[lrud]?|(io|lo|so)[12]|[lr]oc|eye.*|heart.*|pulse|exg ?\d+"
     r"|sti ?\d*|stim.*|status|trig.*|marker.*|mkr.*|event.*|dc ?\d+|photo.*"
@@ -32,7 +35,28 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def is_brain(name: str, kind: str = "eeg") -> bool:
     """False for "EEG" that bears the name of an eye, heart, trigger or other such channel."""
-    return kind != "eeg" or not _NOT_BRAIN.fullmatch(bare(name).casefold())
+    plain = bare(name).casefold()
+    if match := _EARS.fullmatch(plain):  # E1-M2 is an eye channel, but E1 is one of a net
+        plain = "eog" if match[1] in ("e1", "e2") else match[1]
+    return kind != "eeg" or not _NOT_BRAIN.fullmatch(plain)
+
+
+def derivations(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Name → its electrode and reference, for names such as ``C3-M2``.
+
+    The reference is an ear or mastoid, or one that most channels share. A bipolar ``Fp1-F7``
+    lies at neither of its electrodes, and two channels cannot lie at one.
+    """
+    matches = {name: _DERIVATION.fullmatch(bare(name)) for name in names}
+    pairs = {name: (match[1], match[2]) for name, match in matches.items() if match}
+    shared = Counter(key(reference) for _, reference in pairs.values())
+    pairs = {
+        name: pair
+        for name, pair in pairs.items()
+        if _EARS.fullmatch(bare(name)) or shared[key(pair[1])] > max(2, len(names) / 2)
+    }
+    sites = Counter(key(pairs[name][0] if name in pairs else name) for name in names)
+    return {name: pair for name, pair in pairs.items() if sites[key(pair[0])] == 1}
 
 
 def respelled(names: list[str]) -> list[str]:

@@ -118,6 +118,39 @@ def faults(data: Floats, selection: Selection, kind: str) -> Ints:
     return found
 
 
+def flat_references(data: Floats, selection: Selection) -> list[str]:
+    """A notice of flat reference channels, since a dead electrode looks like a stored reference."""
+    flat = [
+        selection.names[index]
+        for index in selection.reference
+        if not (
+            np.fmax.reduce(data[:, index], axis=1) > np.fmin.reduce(data[:, index], axis=1)
+        ).any()
+    ]
+    return [
+        f"The reference channel {name} is flat, and was taken for the recording's own reference. "
+        "If it is broken, choose another preprocess.reference."
+        for name in flat
+    ]
+
+
+def flat_in_some(data: Floats, rows: Ints, names: list[str]) -> list[str]:
+    """A notice of channels that are flat in some ``rows`` of (averages, channels, times).
+
+    They are not taken for faulty, since a lateralized difference has a flat midline by design.
+    """
+    still = data[rows, :, 0] == data[rows, :, data.shape[2] // 2]
+    if not still.any():
+        return []
+    still[still] = np.ptp(data[rows][still], axis=1) == 0
+    flat = (still & ~still.all(axis=1, keepdims=True)).any(axis=0) & ~still.all(axis=0)
+    which = listing(names[index] for index in np.flatnonzero(flat))
+    return [
+        f"Channels {which} are flat in some averages, and were kept. "
+        "If they are broken, put them in dataset.bads."
+    ] * bool(which)
+
+
 def to_si(data: Floats, types: list[str], recording: Recording, units: str | None) -> list[str]:
     """Scale the EEG of (rows, channels, times) to V in place; return what the user should know."""
     eeg = np.array(types) == "eeg"
@@ -187,3 +220,16 @@ def projector(info: mne.Info, picks: list[int]) -> Floats | None:
         return None
     identity = mne.EvokedArray(np.eye(len(picks)), mne.pick_info(info, picks), verbose="error")
     return identity.apply_proj(verbose="error").data
+
+
+def narrowed_projectors(info: mne.Info, selection: Selection, reading: Reading) -> list[str]:
+    """A notice if ``dataset.channels`` takes only some of the channels that a projector spans."""
+    spans = [set(p["data"]["col_names"]) for p in info["projs"] if not p["active"]]
+    bads = {key(name) for name in (*info["bads"], *reading.bads)}
+    unused = {x for x in selection.left_out if is_brain(x) and key(x) not in bads}
+    if not any(span & unused and span & set(selection.names) for span in spans):
+        return []
+    return [
+        "The file's projectors were applied to dataset.channels alone, which changes their "
+        "effect. To have them act on all channels, save the file after MNE's apply_proj."
+    ]

@@ -141,8 +141,20 @@ class _Reader:
                 found |= {label for label in others if any(code in codes for code in label.codes)}
         if not found and "*" in text:
             wildcard = re.sub(r"([\[?])", r"[\1]", fold(text))
-            found |= {label for label in others if fnmatchcase(fold(label.text), wildcard)}
+            found |= {
+                label
+                for label in others
+                if any(fnmatchcase(fold(name), wildcard) for name in (label.text, label.own))
+                and (_MINUS.search(text) or not self._is_difference(label))
+            }
         return found
+
+    def _is_difference(self, label: Label) -> bool:
+        """Whether a label is the stored ``A - B`` of two others."""
+        return any(
+            self._named(label.own[: sign.start()]) and self._named(label.own[sign.end() :])
+            for sign in _MINUS.finditer(label.own)
+        )
 
     def _unknown(self, text: str) -> str:
         """The part of a text to blame, taking its signs at face value."""
@@ -152,13 +164,34 @@ class _Reader:
         return text
 
 
-def absent_codes(text: str, condition: Condition) -> list[str]:
-    """The single codes that ``text`` lists, but that no label of its ``condition`` has."""
+def doubts(text: str, condition: Condition, labels: Sequence[Label]) -> Iterator[str]:
+    """Signs that the codes in ``text`` do not select what was meant."""
     used = condition.plus | condition.minus
+    codes = {code for label in used for code in label.codes}
+    tags = {tag for label in used for tag in label.tags}
     body = unweighted(text).removeprefix(condition.name) or unweighted(text)
-    items = [item.strip(" =[]()") for side in _MINUS.split(body) for item in side.split(",")]
-    return [
-        item
-        for item in items
-        if item.isdecimal() and not any(int(item) in x.codes or item in x.text for x in used)
-    ]
+    items = [item.strip(' =[]()"') for side in _MINUS.split(body) for item in side.split(",")]
+    absent = []
+    for item in items:
+        span = _RANGE.fullmatch(f"{item}-{item}" if item.isdecimal() else item)
+        # Digits may also be a tag, or what follows a comma within a label.
+        if not span or item in tags or any("," in tag and item in tag for tag in tags):
+            continue
+        low, high = int(span[1]), int(span[2])
+        within = {code for code in codes if low <= code <= high}
+        if not within:
+            absent.append(item)
+        elif len(items) == 1 and low < high and within == {low, high} and re.search("[-–]", item):
+            yield (
+                f"{item} is a range, which pools {low} and {high}. For their difference write "
+                f"'{low} - {high}'; to confirm the range, '{low}..{high}'."
+            )
+    if absent:
+        yield f"no event has the code {listing(absent)}."
+    for side in condition.plus, condition.minus:
+        taken = {(label.text, label.tags) for label in side}
+        if split := [x.text for x in labels if x not in side and (x.text, x.tags) in taken]:
+            yield (
+                f"the files number {listing(split, quote=True)} differently, so a code takes it "
+                "from only some of them. Select it by name."
+            )

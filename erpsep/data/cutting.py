@@ -2,9 +2,7 @@
 
 import hashlib
 import itertools
-import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -12,12 +10,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from erpsep.cache import cache_dir, written_whole
 from erpsep.data import cleaning, iclabel, limits, positions
 from erpsep.data.cleaning import Selection
 from erpsep.data.conditions import may_need
 from erpsep.data.failures import guarded
 from erpsep.data.labels import Label
+from erpsep.data.memo import remembered
 from erpsep.data.preprocess import Preprocess, for_continuous, within
 from erpsep.data.reading import Reading
 from erpsep.data.recording import Recording
@@ -30,7 +28,7 @@ from erpsep.errors import InputError
 WINDOW = (-0.2, 0.8)
 #: Why a trial was dropped; the rows of ``Part.lost``.
 LOSSES = ("at an edge, a join, a bad span or NaN", "over the amplitude limit")
-_CACHE_FORMAT = 2
+_CACHE_FORMAT = 3
 _BATCH = 2**22  # values
 
 
@@ -119,10 +117,13 @@ class _Job:
         margin = 8 + round(axis.sfreq / settings.sfreq) if settings.sfreq else 0
         self.offsets = np.arange(min(ends) - margin, max(ends) + margin + 1)
         epoch = Axis(self.offsets[0] / axis.sfreq, len(self.offsets), axis.sfreq)
-        if settings.baseline is True:  # the margin is no part of the baseline
-            settings = replace(settings, baseline=(tmin, 0.0) if tmin < 0 else None)
-            if tmin >= 0:
-                self.notices.append("The baseline was skipped: there is no pre-stimulus period.")
+        if settings.baseline:  # the margin is no part of the baseline
+            start, end = period or (None, 0.0)
+            start, end = tmin if start is None else start, tmax if end is None else end
+            settings = replace(settings, baseline=(start, end) if start < end else None)
+            if start >= end:
+                what = "such" if period else "pre-stimulus"
+                self.notices.append(f"The baseline was skipped: there is no {what} period.")
         return plan(replace(settings, tmin=tmin, tmax=tmax), epoch, axis.samples / axis.sfreq)
 
     def cached(self) -> dict[str, Any]:
@@ -139,16 +140,7 @@ class _Job:
         digest.update(repr([*decisive, self.needed, *(x.tolist() for x in events)]).encode())
         if reading.iclabel:
             digest.update(positions.of(positions.place(recording.info, reading.montage)[0]).data)
-        cached = None
-        with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):  # absent or damaged
-            cached = cache_dir("averages") / f"{digest.hexdigest()}.npz"
-            with cached.open("rb") as file:
-                return dict(np.load(file))
-        arrays = self.run()
-        if cached:
-            with suppress(OSError), written_whole(cached) as partial:
-                np.savez(partial, **arrays)
-        return arrays
+        return remembered("averages", digest.hexdigest(), self.run)
 
     def run(self) -> dict[str, Any]:
         recording, selection = self.recording, self.selection
@@ -175,14 +167,22 @@ class _Job:
             data = recording.samples(selection.picks)
         faults = cleaning.faults(data, selection, recording.kind)
         sound = np.flatnonzero(faults == 0).tolist()
+        self.notices += cleaning.flat_references(data, selection)
         if faults.any():
             data = data[:, sound]
         types = [selection.types[index] for index in sound]
         picks = [selection.picks[index] for index in sound]
+        if recording.kind == "averages":
+            rows = np.flatnonzero([label in self.needed for label in self.label.tolist()])
+            self.notices += cleaning.flat_in_some(data, rows, [selection.names[n] for n in sound])
         self.notices += cleaning.to_si(data, types, recording, self.reading.units)
         if (projector := cleaning.projector(recording.info, picks)) is not None:
             data = projector @ data
             self.done.append("Applied the file's projectors.")
+            if self.reading.channels:
+                self.notices += cleaning.narrowed_projectors(
+                    recording.info, selection, self.reading
+                )
         eeg = np.array(types) == "eeg"
         if self.reading.iclabel and recording.kind == "continuous":
             self.done.append(iclabel.clean(data[0], recording, picks, self.reading))
@@ -204,6 +204,8 @@ class _Job:
         single = recording.kind != "averages" and self.reading.keep != "continuous"
         if self.preprocess.reject and not single:
             self.notices.append("Amplitude rejection was skipped: there are no single trials.")
+        elif self.preprocess.reject and not self.eeg.any():
+            self.notices.append("Amplitude rejection was skipped: it judges EEG channels only.")
         if self.reading.keep == "continuous":
             if np.isnan(data[0, 0]).any():
                 raise InputError("it holds NaN on every channel. Cut that stretch out first.")

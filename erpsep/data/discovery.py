@@ -11,14 +11,13 @@ from pathlib import Path
 from erpsep.data import limits, patterns
 from erpsep.data.labels import UNLABELLED, Label, fold, listing, natural, tidy
 from erpsep.data.log import Log
-from erpsep.data.readers import AMBIGUOUS, bids, extension, is_known, read_file
+from erpsep.data.readers import AMBIGUOUS, bids, extension, is_known, read_file, split_fif
 from erpsep.data.recording import NotARecording, Recording
 from erpsep.errors import InputError
 
 #: The extension of a file that is read through another → that one's.
 _HEADERS = {".fdt": ".set"} | dict.fromkeys((".vmrk", ".eeg", ".avg", ".seg", ".dat"), ".vhdr")
 _KIND = re.compile(r"[-_](ave|epo|raw)$", re.IGNORECASE)
-_LATER_PART = re.compile(r"(.*(?:raw|epo|sss|meg|eeg))-\d+(\.fif)|.*_split-(?!0*1_)\d+_.*\.fif")
 
 
 @dataclass
@@ -104,7 +103,12 @@ def recordings(
 ) -> Iterator[Recording]:
     """Open the files one at a time. Strays are passed over; a broken recording stops the run."""
     expression = patterns.Pattern(pattern) if pattern else None
-    candidates = [path for path in folder.files if path in folder.explicit or _is_candidate(path)]
+    parts = {path for path in folder.files if _is_later_part(path, folder)}
+    candidates = [
+        path
+        for path in folder.files
+        if path not in parts and (path in folder.explicit or _is_candidate(path))
+    ]
     subjects = _subjects(folder, candidates)
     tags = _varying_entities(candidates)
     used: set[Path] = set()
@@ -157,7 +161,7 @@ def recordings(
                     files=tuple(dict.fromkeys((path, *recording.files))),
                 )
         del found, recording  # or the samples of a file would be held while the next is read
-    _account(folder, used, unread, pattern, log)
+    _account(folder, used, parts, unread, pattern, log)
     if unclear:
         log.tell(
             f"dataset.pattern fits some names in more than one way; it reads {unclear[0]}. "
@@ -173,18 +177,19 @@ def recordings(
 
 
 def _is_candidate(path: Path) -> bool:
-    return is_known(path) and not bids.is_sidecar(path) and not _is_later_part(path)
+    return is_known(path) and not bids.is_sidecar(path)
 
 
-def _is_later_part(path: Path) -> bool:
-    """MNE reads the later parts of a split FIF file with the first."""
-    match = _LATER_PART.fullmatch(path.name)
-    return bool(match and (not match[1] or path.with_name(match[1] + match[2]).exists()))
+def _is_later_part(path: Path, folder: Folder) -> bool:
+    """Whether a file is read along with another of the study."""
+    first = split_fif.first_part(path)
+    return first is not None and first in folder.files
 
 
 def _account(
     folder: Folder,
     used: set[Path],
+    parts: set[Path],
     unread: dict[Path, InputError],
     pattern: str | None,
     log: Log,
@@ -202,7 +207,7 @@ def _account(
             raise InputError(str(error))
     present = set(folder.files)
     for path in folder.files:
-        if path in used or bids.is_sidecar(path) or _is_later_part(path):
+        if path in used or path in parts or bids.is_sidecar(path):
             continue
         header = path.with_suffix(_HEADERS.get(path.suffix.lower(), path.suffix))
         if header != path and header in present:

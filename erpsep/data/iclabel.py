@@ -2,16 +2,14 @@
 
 import hashlib
 import warnings
-import zipfile
 from collections import Counter
-from contextlib import suppress
 
 import mne
 import numpy as np
 
-from erpsep.cache import cache_dir, written_whole
 from erpsep.data import positions
 from erpsep.data.labels import listing
+from erpsep.data.memo import remembered
 from erpsep.data.reading import Reading
 from erpsep.data.recording import Recording
 from erpsep.erps import Floats
@@ -41,14 +39,9 @@ def clean(data: Floats, recording: Recording, picks: list[int], reading: Reading
     digest = hashlib.sha256(np.ascontiguousarray(referenced).data)
     digest.update(positions.of(placed).tobytes() + recording.breaks.tobytes())
     digest.update(repr((placed["sfreq"], mne.__version__)).encode())
-    path = cache_dir("iclabel") / f"{digest.hexdigest()}.npz"
-    try:
-        with path.open("rb") as file:
-            stored = dict(np.load(file))
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-        stored = _fit(referenced, placed, recording.breaks)
-        with suppress(OSError), written_whole(path) as partial:
-            np.savez(partial, matrix=stored["matrix"], classes=stored["classes"])
+    stored = remembered(
+        "iclabel", digest.hexdigest(), lambda: _fit(referenced, placed, recording.breaks)
+    )
     data[eeg] = stored["matrix"] @ referenced
     removed = Counter(name for name in stored["classes"].tolist() if name in ARTIFACTS)
     counts = ", ".join(f"{name} {count}" for name, count in removed.items()) or "none"

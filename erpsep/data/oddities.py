@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from erpsep.data.conditions import Condition
 from erpsep.data.cutting import Part
 from erpsep.data.labels import Label, listing
 from erpsep.data.log import Log
@@ -53,6 +54,21 @@ def of_losses(parts: Sequence[Part], used: set[Label], log: Log) -> None:
         for label, left, lost in zip(part.labels, kept, part.lost.sum(axis=0), strict=True):
             if label in used and 0 < left < lost:
                 log.tell(f"Most trials of {label.text!r} were dropped.", part.recording.name)
+
+
+def of_coincidences(parts: Sequence[Part], conditions: Sequence[Condition], log: Log) -> None:
+    """Events with two markers, both of which one side of a condition pools."""
+    pooled = [(c.name, side) for c in conditions for side in (c.plus, c.minus) if len(side) > 1]
+    for recording in (part.recording for part in parts if part.recording.kind == "continuous"):
+        samples = np.round(recording.onsets * recording.axis.sfreq).tolist()
+        for name, side in pooled:
+            marks = {(at, x) for at, x in zip(samples, recording.labels, strict=True) if x in side}
+            if len({at for at, _ in marks}) < len(marks):
+                log.tell(
+                    f"Condition {name} counts some trials twice, since two of its labels mark "
+                    "the same event. List only one of them.",
+                    recording.name,
+                )
 
 
 def of_subjects(subjects: Sequence[str], waves: Sequence[Floats], log: Log) -> None:

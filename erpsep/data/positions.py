@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from erpsep.data.channels import key
+from erpsep.data.channels import derivations, key
 from erpsep.data.labels import listing
 from erpsep.data.readers.text import NUMBER, decode
 from erpsep.erps import Floats
@@ -42,7 +42,8 @@ def place(info: mne.Info, montage: str | None) -> tuple[mne.Info, list[str]]:
     names = [info["ch_names"][index] for index in eeg]
     own, has = of(info)[eeg], known(info)[eeg]
     table, fiducials = _named(montage) if montage else _standard(STANDARD)
-    theirs = np.array([table.get(key(name), [np.nan] * 3) for name in names])
+    sites = {name: site for name, (site, _) in derivations(names).items() if key(name) not in table}
+    theirs = np.array([table.get(key(sites.get(name, name)), [np.nan] * 3) for name in names])
     listed = np.isfinite(theirs).all(axis=1)
     # A few matches prove nothing: BioSemi's A1 and C3 are not those of the 10-20 system.
     usable = listed.mean() > 0.5 or (has.any() and listed[has].mean() > 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 
 from erpsep.data import alignment, limits, oddities
 from erpsep.data.channels import key
-from erpsep.data.conditions import Condition, absent_codes, resolve
+from erpsep.data.conditions import Condition, doubts, resolve
 from erpsep.data.cutting import LOSSES, Part, cut
 from erpsep.data.failures import naming
 from erpsep.data.labels import Label, fold, listing, natural
@@ -50,6 +50,7 @@ def assemble(
     oddities.of_sizes(parts, log)
     if not whole:
         oddities.of_losses(parts, used, log)
+        oddities.of_coincidences(parts, conditions, log)
 
     subjects: dict[str, list[_Row]] = {part.recording.subject: [] for part in every}
     for part, window in zip(parts, windows, strict=True):
@@ -147,8 +148,8 @@ def _conditions(parts: Sequence[Part], reading: Reading, log: Log) -> list[Condi
             log.did(
                 f"Condition {condition.name} is [{plus}]{f' minus [{minus}]' if minus else ''}."
             )
-        if absent := absent_codes(text, condition):
-            log.tell(f"Condition {condition.name}: no event has the code {listing(absent)}.")
+        for doubt in doubts(text, condition, labels):
+            log.tell(f"Condition {condition.name}: {doubt}")
     return conditions
 
 

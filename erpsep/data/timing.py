@@ -177,7 +177,7 @@ def plan(settings: "Preprocess", axis: Axis, duration: float | None = None) -> P
             skipped.append(f"preprocess.{key}={asked:g} lies outside the data; kept {kept}.")
     if len(times) < grid.samples:
         done.append(f"Kept {kept}.")
-    baseline = _baseline(settings, grid, times[0], done, skipped)
+    baseline = _baseline(settings, grid, times, done, skipped)
     return Plan(axis, band, grid, baseline, window, tuple(done), tuple(skipped))
 
 
@@ -241,13 +241,16 @@ def _nearest(axis: Axis, start: float | None, end: float | None) -> slice:
 
 
 def _baseline(
-    settings: "Preprocess", grid: Axis, tmin: float, done: list[str], skipped: list[str]
+    settings: "Preprocess", grid: Axis, kept: Floats, done: list[str], skipped: list[str]
 ) -> slice | None:
     if not settings.baseline:
         return None
     start, end = (None, 0.0) if isinstance(settings.baseline, bool) else settings.baseline
-    if start is None and tmin < (end or 0):
-        start = tmin
+    # An open end is the window's, unless that would leave no period.
+    if start is None and (end is None or kept[0] < end):
+        start = kept[0]
+    if end is None and start is not None and start < kept[-1]:
+        end = kept[-1]
     span = _nearest(grid, start, end)
     if span.stop - span.start < 2:
         what = "pre-stimulus period" if settings.baseline is True else "such period"

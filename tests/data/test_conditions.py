@@ -2,7 +2,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from erpsep.data.conditions import may_need, resolve
+from erpsep.data.conditions import doubts, may_need, resolve
 from erpsep.data.labels import fold, label, tidy
 from erpsep.errors import InputError
 
@@ -99,3 +99,39 @@ def test_no_label_that_a_condition_uses_is_skipped_when_reading(names, noise, da
         except InputError:
             continue
         assert all(may_need([text], item) for item in condition.plus | condition.minus)
+
+
+def test_a_wildcard_skips_stored_differences_and_looks_within_groups():
+    names = ["s/rare", "s/usual", "s/rare - s/usual", "s/late - upright"]
+    assert texts(one("s/*", names, averaged=True).plus) == set(names) - {names[2]}
+    labels = [label("face_1").under("young"), label("face_2"), label("car")]
+    assert resolve(["face*"], labels, averaged=True)[0].plus == set(labels[:2])
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("1, 11", "no event has the code 1."),
+        ("11, 30-39", "no event has the code 30-39."),
+        ("11, 80-70", "no event has the code 80-70."),
+        ("MMN = 70-80", "70-80 is a range, which pools 70 and 80."),
+        ("MMN = 70 - 80", ""),
+        ("70..80", ""),
+        ("11-80", ""),
+        ("7 = 70-80 - 11", ""),
+        ("x, 2", ""),
+        ("2-3", ""),
+    ],
+)
+def test_codes_that_may_not_mean_what_they_select(text, said):
+    labels = [label(name) for name in ("11", "S 70", "80", "x, 2", "2-3")]
+    found = " ".join(doubts(text, resolve([text], labels, averaged=False)[0], labels))
+    assert found.startswith(said)
+    assert bool(found) == bool(said)
+
+
+@pytest.mark.parametrize(("text", "doubtful"), [("1", True), ("rare", False)])
+def test_a_code_that_means_another_label_in_another_file(text, doubtful):
+    labels = [label("rare", 1), label("usual", 2), label("usual", 1), label("rare", 2)]
+    found = " ".join(doubts(text, resolve([text], labels, averaged=False)[0], labels))
+    assert ("differently" in found) == doubtful

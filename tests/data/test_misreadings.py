@@ -326,3 +326,119 @@ def test_averaging_in_place_equals_averaging_the_trials():
     average, trials = read(recording), read(recording, keep="trials")
     assert (average.n_trials.tolist(), len(trials.data)) == ([4], 4)
     assert_allclose(average.data[0], trials.data.mean(axis=0), atol=1e-18)
+
+
+@pytest.mark.parametrize("epoched", [False, True])
+@pytest.mark.parametrize("heading", ["status", "Status", "STATUS "])
+def test_bids_bad_and_other_channels_under_any_heading(tree, heading, epoched):
+    if epoched:
+        (tree / "sub-01_task-x_eeg.set").unlink()
+        (tree / "sub-01_task-x_eeg.fdt").unlink()
+        save_averages(tree / "sub-01_task-x_eeg.fif", 0)
+    rows = [
+        f"{name}\t{'EOG' if name == 'Fp1' else 'EEG'}\t{'Bad' if name == 'Cz' else 'good'}"
+        for name in NAMES
+    ]
+    (tree / "sub-01_task-x_channels.tsv").write_text("\n".join([f"name\ttype\t{heading}", *rows]))
+    with pytest.warns(Notice, match="Cz: marked bad"):
+        assert set(NAMES) - set(read(tree).channels) == {"Fp1", "Cz"}
+
+
+def test_bids_events_under_a_capitalised_heading(tree):
+    (tree / "sub-01_task-x_events.tsv").write_text("onset\tduration\tTrial_Type\tvalue\n1\t0\ta\t3")
+    with pytest.warns(Notice, match="Trial_Type of its events.tsv was not read"):
+        read(tree)
+
+
+@pytest.mark.parametrize("form", ["{}-A1", "EEG {}-M2", "{}-A1A2", "{}-FCz", "{}:M1"])
+@pytest.mark.filterwarnings("error::erpsep.errors.Notice")
+def test_a_common_reference_in_the_names_costs_no_position(form):
+    names = [form.format(name) for name in NAMES]
+    erps = read(evoked(waves(0, N + 2, 51), names=[*names, "LOC-A2", "E1-M2"]))
+    assert_allclose(positions.of(erps.info), positions.of(read(evoked(waves(0, N, 51))).info))
+
+
+def test_mixed_references_are_pointed_out_and_bipolar_channels_get_no_position():
+    with pytest.warns(Notice, match=r"different references \(M2, M1\)"):
+        erps = read(evoked(waves(0, 4, 51), names=["F3-M2", "F4-M1", "C3-M2", "C4-M1"]))
+    assert positions.known(erps.info).all()
+    for names in ["Fp1-F7", "F7-T7", "T7-P7", "P7-O1"], ["C3-A1", "C3-A2", "C4-A1", "C4-A2"]:
+        assert not positions.known(read(evoked(waves(0, 4, 51), names=names)).info).any()
+
+
+@pytest.mark.parametrize(
+    ("name", "naming", "epoched"),
+    [
+        ("anna.fif", "neuromag", False),
+        ("anna.fif", "neuromag", True),
+        ("s-1.fif", "neuromag", False),
+        ("s_raw.fif", "neuromag", False),
+        ("sub-01_meg.fif", "bids", False),
+    ],
+)
+def test_a_split_fif_is_one_recording_under_any_name(tmp_path, name, naming, epoched):
+    whole = raw(waves(0, N, 70_000), [(onset, "a") for onset in range(1, 349)])
+    if epoched:
+        whole = mne.Epochs(whole, tmin=-0.2, tmax=0.8, baseline=None, preload=True, **QUIET)
+    whole.save(tmp_path / name, split_size="2MB", split_naming=naming, **QUIET)
+    files = sorted(tmp_path.iterdir(), key=lambda path: path.stem)
+    assert len(files) > 2
+    for source in tmp_path, files:
+        erps = read(source, preprocess=None)
+        assert erps.n_trials.tolist() == [348]
+        assert "Passed over" not in " ".join(erps.history)
+    with pytest.raises(InputError, match="later part of a split"):
+        read(files[1])
+    if not epoched:
+        files[0].unlink()
+        with pytest.raises(InputError, match="later part of a split"):
+            read(tmp_path)
+
+
+def test_files_that_are_only_named_like_parts_are_subjects(tmp_path):
+    for seed, name in enumerate(["s_raw.fif", "s_raw-1.fif", "s_raw-2.fif"]):
+        raw(waves(seed, N, 900), [(1, "a")]).save(tmp_path / name, **QUIET)
+    assert read(tmp_path).counts.tolist() == [3]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-8-sig"])
+@pytest.mark.parametrize("suffixes", [[".vhdr"], [".vmrk"], [".vhdr", ".vmrk"]])
+def test_brainvision_in_any_encoding(data_dir, tmp_path, encoding, suffixes):
+    original = data_dir / "formats/brainvision/test.vhdr"
+    for file in original.parent.glob("test.*"):
+        content = file.read_bytes()
+        recoded = content.decode().encode(encoding) if file.suffix in suffixes else content
+        (tmp_path / file.name).write_bytes(recoded)
+    ours, theirs = read(tmp_path), read(original)
+    assert counts(ours) == counts(theirs)
+    assert np.array_equal(ours.data, theirs.data)
+
+
+def test_a_channel_that_is_flat_in_one_condition_is_pointed_out():
+    data = waves(0, 2, N, 51)
+    data[1, NAMES.index("Fz")] = 0
+    averages = [evoked(data[0], "a"), evoked(data[1], "b")]
+    with pytest.warns(Notice, match="Channels Fz are flat in some averages"):
+        read(averages)
+    assert "flat" not in " ".join(read(averages, conditions=["a"]).history)
+
+
+def test_a_code_with_two_names_answers_to_both():
+    events = np.c_[np.arange(3) * 100, [0, 0, 0], [1, 1, 2]]
+    names = {"tone/left": 1, "tone/right": 2, "target": 1}
+    info = mne.create_info(NAMES, 100.0, "eeg")
+    trials = mne.EpochsArray(waves(0, 3, N, 51), info, events, -0.2, names, **QUIET)
+    erps = read(trials, conditions=["tone", "target"])
+    assert counts(erps) == {"tone": 3, "target": 2}
+
+
+def test_an_event_that_is_pooled_under_two_labels_is_pointed_out():
+    recording = raw(waves(0, N, 3000), [(2, "face"), (2, "11"), (5, "face"), (8, "12")])
+    with pytest.warns(Notice, match="counts some trials twice"):
+        read(recording, conditions=["face, 11"])
+    assert "twice" not in " ".join(read(recording, conditions=["face, 12"]).history)
+
+
+def test_a_sensor_type_that_no_file_has_is_pointed_out():
+    with pytest.warns(Notice, match="asks for meg, which no file has"):
+        read(evoked(waves(0, N, 51)), channels=["eeg", "meg"])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from erpsep.data.channels import key
 from erpsep.data.readers.objects import from_raw
 from erpsep.data.readers.text import MISSING, decode
 from erpsep.data.recording import Recording
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _RECORDING = re.compile(r"sub-[^_]+_.*_(eeg|meg)\.\w+")
 #: Folders at the root of a tree that hold no raw recordings.
 ASIDE = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+_NOT_EEG = ("EOG", "HEOG", "VEOG", "ECG", "EMG", "GSR", "RESP", "TEMP", "TRIG", "AUDIO", "MISC")
 _OUTSIDE = "were outside data range"
 _UNUSED = "Its channels.tsv does not fit the recording, so its types and bad channels may be lost."
 #: mne-bids warns of these and reads on.
@@ -58,9 +60,29 @@ def with_sidecars(recording: Recording, path: Path, root: Path) -> Recording:
         # The table of events seldom repeats the joins that the recording itself marks.
         breaks = np.concatenate([recording.breaks, described.breaks])
         recording = replace(described, files=recording.files, breaks=breaks)
+    if channels := place.find_matching_sidecar("channels", ".tsv", on_error="ignore"):
+        recording = _with_channels(recording, _rows(channels))
     if groups and not groups.get(subject):
         recording.notices.append("Its subject has no group in participants.tsv.")
     return replace(recording, subject=subject, group=groups.get(subject, ""))
+
+
+def _with_channels(recording: Recording, rows: list[dict[str, str]]) -> Recording:
+    """Bad and other channels. mne-bids reads them only for raw data, under lower-case headings."""
+    listed = {key(row.get("name", "")): row for row in rows}
+    own = {name: listed.get(key(name), {}) for name in recording.info["ch_names"]}
+    if not any(own.values()) and _UNUSED not in recording.notices:
+        recording.notices.append(_UNUSED)
+    info = recording.info
+    bads = [name for name, row in own.items() if row.get("status", "").lower() == "bad"]
+    if unmarked := [name for name in bads if name not in info["bads"]]:
+        info = info.copy()
+        info["bads"] += unmarked
+    types = tuple(
+        "misc" if kind == "eeg" and row.get("type", "").upper() in _NOT_EEG else kind
+        for kind, row in zip(recording.types, own.values(), strict=True)
+    )
+    return replace(recording, info=info, types=types)
 
 
 def _described(place: "mne_bids.BIDSPath") -> Recording:
@@ -70,7 +92,8 @@ def _described(place: "mne_bids.BIDSPath") -> Recording:
         with warnings.catch_warnings(record=True) as caught:
             events = place.find_matching_sidecar("events", ".tsv", on_error="ignore")
             # Without a column of codes mne-bids makes some up, which differ between subjects.
-            if events and "value" in _table(events)[0]:
+            headings = _table(events)[0] if events else []
+            if "value" in headings:
                 raw, codes = mne_bids.read_raw_bids(place, return_event_dict=True)
             else:
                 raw, codes = mne_bids.read_raw_bids(place), None
@@ -85,6 +108,11 @@ def _described(place: "mne_bids.BIDSPath") -> Recording:
     if _OUTSIDE in said and not recording.labels:
         raise InputError("its events.tsv lies outside the recording. Give the onsets in seconds.")
     recording.notices += dict.fromkeys(text for sign, text in _WARNINGS.items() if sign in said)
+    recording.notices += [
+        f"The column {name} of its events.tsv was not read. Spell it {name.lower()}."
+        for name in headings
+        if name.lower() in {"trial_type", "value"} - set(headings)
+    ]
     if not events:
         recording.notices.append("It has no events.tsv; the events are the recording's own.")
     return recording
@@ -96,17 +124,20 @@ def _table(path: Path) -> list[list[str]]:
     return [[cell.strip() for cell in row] for row in rows if row] or [[]]
 
 
+def _rows(path: Path) -> list[dict[str, str]]:
+    """Each row of a TSV file, by its headings in lower case."""
+    header, *rows = _table(path)
+    return [dict(zip(map(str.lower, header), row, strict=False)) for row in rows]
+
+
 def _groups(participants: Path) -> dict[str, str]:
     """Subject → group, for those that the table gives one."""
     if not participants.is_file():
         return {}
-    table = _table(participants)
-    header = [name.lower() for name in table[0]]
-    if "participant_id" not in header:
+    if "participant_id" not in map(str.lower, _table(participants)[0]):
         raise InputError(f"{participants} has no column participant_id. Separate columns by tabs.")
-    rows = [dict(zip(header, row, strict=False)) for row in table[1:]]
     return {
         f"sub-{row.get('participant_id', '').removeprefix('sub-')}": row["group"]
-        for row in rows
+        for row in _rows(participants)
         if row.get("group", "") not in MISSING
     }

@@ -1,6 +1,7 @@
 """BrainVision: continuous, segmented or averaged. MNE reads all three as continuous."""
 
 import re
+import tempfile
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -34,13 +35,15 @@ def read(path: Path) -> list[Recording]:
         raise cut_off(f"{data.name} has {size:,} bytes, which does not fit the header")
     markers = [_companion(path, header["markerfile"])] if header.get("markerfile") else []
 
-    raw = mne.io.read_raw_brainvision(path)
+    raw = _open(path, data, markers)
     # MNE takes a channel without coordinates for no EEG, even an electrode in µV.
     in_volts = re.findall(r"^Ch\d+=([^,]*),[^,]*,[^,\n]*(?:,[µμum]?V|,)?$", text, re.MULTILINE)
     electrodes = [name for name in raw.ch_names if name in in_volts and TEN_TEN.fullmatch(name)]
     raw.set_channel_types(dict.fromkeys(electrodes, "eeg"), on_unit_change="ignore")
     for file in markers:
-        positions = re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", file.read_bytes(), re.MULTILINE)
+        positions = re.findall(
+            r"^Mk\d+=[^,]*,[^,]*,(\d+)", decode(file.read_bytes())[0], re.MULTILINE
+        )
         if max(map(int, positions), default=0) > raw.n_times + 1:
             raise cut_off(f"{file.name} has markers after the end of {data.name}")
     recording = replace(from_raw(raw), files=(path, data, *markers))
@@ -54,6 +57,20 @@ def read(path: Path) -> list[Recording]:
             replace(segments, kind="averages", labels=distinct(segments.labels), n_trials=counts)
         ]
     return [segments]
+
+
+def _open(header: Path, data: Path, markers: list[Path]) -> mne.io.BaseRaw:
+    """MNE fails on a UTF-16 header and finds no markers in UTF-16, so it gets copies of those."""
+    contents = [file.read_bytes() for file in (header, *markers)]
+    if not any(b"\0" in content[:40] for content in contents):
+        return mne.io.read_raw_brainvision(header)
+    entries = {"codepage": "UTF-8", "datafile": data.absolute(), "markerfile": "copy.vmrk"}
+    entry = re.compile(rf"^({'|'.join(entries)}) *=.+", re.MULTILINE | re.IGNORECASE)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in zip(("copy.vhdr", "copy.vmrk"), contents, strict=False):
+            text = entry.sub(lambda m: f"{m[1]}={entries[m[1].lower()]}", decode(content)[0])
+            Path(folder, name).write_text(text, encoding="utf-8")
+        return mne.io.read_raw_brainvision(Path(folder, "copy.vhdr"))
 
 
 def _companion(header: Path, name: str) -> Path:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import mne
 
+from erpsep.data.readers import split_fif
 from erpsep.data.readers.objects import from_epochs, from_evokeds, from_raw
 from erpsep.data.recording import NotARecording, Recording, cut_off
+from erpsep.errors import InputError
 
 _FILE_ID = b"\0\0\0\x64"
 _OTHER = re.compile(r"[-_](cov|fwd|inv|trans|bem|sol|src|ica|proj|eve|annot|head|fiducials)\.fif")
@@ -17,6 +19,11 @@ def read(path: Path) -> list[Recording]:
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
         if file.read(4) != _FILE_ID:
             raise cut_off("it does not begin as a FIF file")
+    if split_fif.is_continuation(path) or split_fif.first_part(path):
+        raise InputError(
+            "it is a later part of a split recording. Put the first part in dataset.path, "
+            "with all the others beside it."
+        )
     # Projectors are applied later, once the bad channels are known.
     readers = {
         "ave": lambda: from_evokeds(mne.read_evokeds(path, proj=False)),

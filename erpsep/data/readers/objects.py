@@ -58,7 +58,9 @@ def _stacked(waves: list[Floats], picks: list[int]) -> Floats:
 def from_epochs(epochs: mne.BaseEpochs) -> Recording:
     if not epochs.preload and not epochs.filename:
         epochs = epochs.copy().load_data()  # only loading tells which trials are dropped
-    names = {code: name for name, code in epochs.event_id.items()}
+    names: dict[int, str] = {}
+    for name, code in epochs.event_id.items():  # a code may have several names: all become tags
+        names[code] = f"{names[code]}/{name}" if code in names else name
 
     def samples(picks: list[int]) -> Floats:
         # What comes straight from the file is new already; picking from it would copy it.
@@ -136,8 +138,12 @@ def with_events(
         if _JOIN.fullmatch(text):
             # The duration of an EEGLAB boundary is that of the data which was cut out.
             breaks.append((onset, onset))
+        elif text == "bad_acq_skip":  # a pause filled with zeros, whose steps a filter would spread
+            end = onset + duration
+            breaks += [(onset, onset), (onset, end), (end, end)]
         elif _BAD.match(marker.text):
-            breaks.append((onset, onset + duration))
+            # Without any length it would be a join, and cut the filter in two.
+            breaks.append((onset, onset + (duration or 1 / recording.axis.sfreq)))
         elif text.startswith("bad") and duration * recording.axis.sfreq > 1.5:
             breaks.append((onset, onset + duration))
             doubtful += [marker.text] * (not text.startswith("bad_"))
