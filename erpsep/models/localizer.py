@@ -49,6 +49,11 @@ class Problem:
             )
         eeg = np.array(erps.info.get_channel_types()) == "eeg"
         fitted = {"all": np.ones_like(eeg), "eeg": eeg, "meg": ~eeg}[sensors]
+        if len(eeg) < 4:
+            raise InputError(
+                f"Localizing takes at least 4 channels, and the data has {len(eeg)}. "
+                "Use more channels, or separate the sources with model=bss_rnn."
+            )
         if fitted.sum() < 4:
             raise InputError(
                 f"model.sensors={sensors} leaves {fitted.sum()} of the data's {len(eeg)} channels, "

@@ -15,7 +15,8 @@ from erpsep.models.base import Fit, Model
 from erpsep.models.bss_rnn.anchor import anchored
 from erpsep.models.bss_rnn.posterior import Caution
 from erpsep.models.bss_rnn.start import find_start
-from erpsep.models.bss_rnn.steps import Steps
+from erpsep.models.copies import without_copies
+from erpsep.models.steps import Steps
 from erpsep.rnn.loss import Objective, PenalizedError
 from erpsep.rnn.phases import Monitor, Phase, Progress
 from erpsep.rnn.pulses import pulses
@@ -31,6 +32,8 @@ _MAX_UNITS = 2048
 _MAX_STEPS = 2000
 #: A unit whose projection is smaller than this share of the largest is rounding, not a source.
 _SILENT = 1e-3
+#: The cosine from which a source counts as found again in a half of the observations.
+_CONFIRMED = 0.5
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -81,13 +84,15 @@ class BssRNN(Model):
         steps = Steps(erps.times, self.rate)
         widths = [self.hidden] * self.depth if isinstance(self.hidden, int) else list(self.hidden)
         self._check(erps, steps, widths)
+        erps = without_copies(erps)
         inputs = pulses(steps.times, len(erps.conditions), self.pulse)
         scaler = self.scaling.fit(erps)
         data = steps.from_samples(erps.data) @ scaler.matrix
         means = np.stack([data[erps.condition == c].mean(0) for c in range(len(inputs))])
-        start, metrics = None, {}
+        metrics: dict[str, float] = {}
+        start, halves = None, None
         if self.start == "bumps":
-            start, metrics = self._start(data, erps, inputs, monitor)
+            start, metrics, halves = self._start(data, erps, inputs, monitor)
 
         began = time.perf_counter()
         from erpsep.rnn.network import Network
@@ -141,6 +146,8 @@ class BssRNN(Model):
                 weights["output"][units] @ scaler.inverse,
             ).with_unit_maps()
 
+        if halves is not None:
+            _tell_of_unconfirmed(halves[:, units])
         arrays: dict[str, Any] = {
             f"activity{n}": steps.to_samples(a) for n, a in enumerate(activity, 1)
         }
@@ -182,14 +189,14 @@ class BssRNN(Model):
 
     def _start(
         self, data: Floats, erps: ERPs, inputs: Floats, monitor: Monitor | None
-    ) -> tuple[tuple[Floats, Floats], dict[str, float]]:
-        """(conditions, steps, sources) waveforms with their maps of unit RMS, and metrics."""
+    ) -> tuple[tuple[Floats, Floats], dict[str, float], Floats | None]:
+        """(conditions, steps, sources) waveforms with maps of unit RMS, metrics, and ``halves``."""
 
         def tell(sources: int, cost: float) -> None:
             if monitor:
                 monitor(Progress("start", sources, self.sources, cost))
 
-        (waveforms, maps, margin), metrics = find_start(
+        (waveforms, maps, margin, halves), metrics = find_start(
             data,
             erps.condition,
             np.maximum.accumulate(inputs[0, :, 0]).astype(float),
@@ -224,7 +231,16 @@ class BssRNN(Model):
                 "scores."
             )
         rms = np.sqrt(np.mean(maps**2, axis=1))
-        return (waveforms * rms, maps / rms[:, None]), metrics
+        return (waveforms * rms, maps / rms[:, None]), metrics, halves
+
+
+def _tell_of_unconfirmed(halves: Floats) -> None:
+    """The bold search is kept for its average agreement, which a small false source hardly mars."""
+    if names := [f"S{k + 1}" for k in np.flatnonzero(halves.min(axis=0) < _CONFIRMED)]:
+        notice(
+            f"{', '.join(names)} did not come back in both halves of the data: weak, or noise. "
+            "model.replication=null keeps to the cautious search's sources."
+        )
 
 
 def _ranked_units(activity: Floats, readout: Floats, means: Floats, phase: Phase) -> Ints:

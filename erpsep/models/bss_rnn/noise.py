@@ -36,8 +36,10 @@ def estimate_noise(
     Without ``whiten``, the noise is taken to be uncorrelated.
     """
     _, times, channels = residuals.shape
-    time, time_variance = np.eye(times), np.ones(times)
-    space, space_variance = np.eye(channels), np.ones(channels)
+    time: Floats = np.eye(times)
+    space: Floats = np.eye(channels)
+    time_variance: Floats = np.ones(times)
+    space_variance: Floats = np.ones(channels)
     if whiten:
         # Every observation counts alike, so that one noisy subject does not shape the covariances.
         rows = residuals / np.sqrt(np.mean(residuals**2, axis=(1, 2), keepdims=True) + floor)

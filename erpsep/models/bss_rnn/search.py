@@ -19,12 +19,14 @@ _MAX_CHANNELS = 64
 class Found(NamedTuple):
     """(conditions, times, sources) waveforms and (sources, channels) maps; there may be none.
 
-    ``margin`` is what the sources explain, over their price.
+    ``margin`` is what the sources explain, over their price. ``halves`` is (2, sources), each
+    one's cosine with its match in each half of the observations, where those were searched.
     """
 
     waveforms: Floats
     maps: Floats
     margin: float
+    halves: Floats | None = None
 
 
 class Search:

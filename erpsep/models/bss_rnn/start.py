@@ -52,21 +52,27 @@ def find_start(
     # Alternate observations, so that a drift over a session or a study is in both halves.
     odd = np.argsort(np.argsort(condition, kind="stable")) % 2 == 1
     halves = (searching(data[rows], condition[rows]) for rows in (odd, ~odd))
-    agreement = float(np.mean([_agreement(bold, half.settle(bolder, limit)) for half in halves]))
+    matches = np.array([_matches(bold, half.settle(bolder, limit)) for half in halves])
+    # Norms rather than energies, so that one large source cannot vouch for many small ones.
+    agreement = float(np.average(matches.mean(axis=0), weights=_norms(bold)))
     metrics = {"start/bold": float(agreement >= replication), "start/replication": agreement}
-    return bold if agreement >= replication else cautious, metrics
+    if agreement < replication:
+        return cautious, metrics
+    return bold._replace(halves=matches), metrics
 
 
-def _agreement(found: Found, other: Found) -> float:
-    """The cosine of each of ``found``'s projections with its match, weighted by their norms.
-
-    Norms rather than energies, so that one large source cannot vouch for many small ones.
-    """
-
-    def products(a: Found, b: Found) -> Floats:
-        return np.tensordot(a.waveforms, b.waveforms, [(0, 1), (0, 1)]) * (a.maps @ b.maps.T)
-
-    these, those = (np.sqrt(np.diag(products(f, f))) for f in (found, other))
-    cosines = products(found, other) / np.outer(these, those)
+def _matches(found: Found, other: Found) -> Floats:
+    """(sources,) the cosine of each of ``found``'s projections with its match; 0 without one."""
+    cosines = _products(found, other) / np.outer(_norms(found), _norms(other))
     rows, columns = linear_sum_assignment(cosines, maximize=True)
-    return float(cosines[rows, columns] @ these[rows] / these.sum())
+    matches = np.zeros(len(cosines))
+    matches[rows] = cosines[rows, columns]
+    return matches
+
+
+def _norms(found: Found) -> Floats:
+    return np.sqrt(np.diag(_products(found, found)))
+
+
+def _products(a: Found, b: Found) -> Floats:
+    return np.tensordot(a.waveforms, b.waveforms, ((0, 1), (0, 1))) * (a.maps @ b.maps.T)

@@ -14,14 +14,18 @@ from erpsep.erps import ERPs, Floats
 from erpsep.errors import InputError
 from erpsep.heads.head import TEMPLATE, Head
 from erpsep.models.base import Fit, Model
+from erpsep.models.copies import without_copies
 from erpsep.models.inverse_rnn.task import Task, under_prior, whole_head
 from erpsep.models.localizer import Problem, Sensors
+from erpsep.models.steps import Steps
 from erpsep.rnn.phases import Monitor, Phase
 from erpsep.rnn.pulses import pulses
 from erpsep.settings import Count, Natural, NonNegative, Positive, Real, Seed
 
 PHASES = (Phase(name="fit", iterations=600, learning_rate=3e-3, schedule="cosine", clip=0.1),)
 _NOISE = Scaling("noise")
+#: Steps per second under the prior. With many more, training does not reach the late responses.
+_RATE = 100.0
 #: The paper's hidden layers are twice as wide as the source layer, but 500 at 5120 sources.
 _PAPER_WIDEST, _PAPER_NARROWED = 5000, 500
 #: Copies of every weight while training: network, engine, gradient, Adam's two, best, transpose,
@@ -72,9 +76,10 @@ class InverseRNN(Model):
     def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
         if not self.phases:
             raise InputError("inverse_rnn needs at least one phase. Use phases=inverse.")
-        inputs = pulses(erps.times, len(erps.conditions), self.pulse)
-        problem = Problem.pose(erps, self.head, self.sensors)
-        task = self._task(problem)
+        steps = Steps(erps.times, None if self.dipoles is None else _RATE)
+        inputs = pulses(steps.times, len(erps.conditions), self.pulse)
+        problem = Problem.pose(without_copies(erps), self.head, self.sensors)
+        task = self._task(problem).on(steps)
         columns = len(task.unit)
         hidden = self.hidden or (2 * columns if columns < _PAPER_WIDEST else _PAPER_NARROWED)
         self._check_memory(hidden, columns, task.target.shape)
@@ -98,7 +103,7 @@ class InverseRNN(Model):
         slow = self.slow_above is not None and len(task.vertices) > self.slow_above
 
         def predict(activity: Floats, readout: Floats) -> Floats:
-            return activity * task.unit @ maps
+            return steps.to_samples(activity) * task.unit @ maps
 
         curves, stages = {}, {}
         metrics: dict[str, float] = {}
@@ -113,7 +118,7 @@ class InverseRNN(Model):
                 predict=predict,
             )
             warmup += trained.compile_seconds
-            currents = network.activity(inputs)[-1] * task.unit
+            currents = steps.to_samples(network.activity(inputs)[-1]) * task.unit
             curves[phase.name] = trained.losses
             stages[phase.name] = problem.sources(task.vertices, currents)
             metrics[f"iterations/{phase.name}"] = len(trained.losses)
@@ -124,7 +129,7 @@ class InverseRNN(Model):
         return Fit(
             sources=stages[phase.name],
             metrics={"iterations": sum(map(len, curves.values())), **metrics},
-            arrays={**arrays, "inputs": inputs, "unit": task.unit},
+            arrays={**arrays, "inputs": inputs, "step_times": steps.times, "unit": task.unit},
             curves=curves,
             stages=stages,
             warmup_seconds=warmup,

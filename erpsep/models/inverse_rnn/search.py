@@ -28,13 +28,15 @@ _COMPONENTS = 12
 class Dipoles:
     """Grid ``vertices``, unit ``directions`` in the frame of the fields, and scaled ``maps``.
 
-    ``reliable`` is False if noise alone could have made the strongest of them.
+    ``reliable`` is False if noise alone could have made the strongest of them. ``missed`` is the
+    share of the signal that one more would explain, if only the limit on their number kept it out.
     """
 
     vertices: Ints
     directions: Floats
     maps: Floats
     reliable: bool
+    missed: float
 
 
 def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool) -> Dipoles:
@@ -46,7 +48,7 @@ def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool)
     grid, features = _Grid(fields, normal), fields.shape[-1]
     waves = spectrum.waves
     found: list[tuple[int, int]] = []
-    reliable = True
+    reliable, missed = True, 0.0
 
     def weighted() -> tuple[Floats, Floats]:
         """(samples, features) data in units of its noise, less the bands without signal."""
@@ -54,7 +56,7 @@ def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool)
         return (waves * np.sqrt(wiener / noise)[:, None]).reshape(-1, features), wiener
 
     samples, wiener = weighted()
-    while len(found) < min(most, max(1, features // 3)):
+    while True:
         best, explained = grid.scan(samples, found)
         # Under noise alone `explained` is a weighted chi-square: bound its largest over the grid.
         rarity, mean = np.log(10 * len(fields)), len(waves) * wiener.sum()
@@ -62,6 +64,9 @@ def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool)
         if not found:
             reliable = bool(explained > mean + excess)
         elif explained < mean + _LAXITY * excess + _LEAST_SHARE * (samples**2).sum():
+            break
+        if len(found) == min(most, max(1, features // 3)):
+            missed = explained / (samples**2).sum()
             break
         found.append(best)
         samples, wiener = weighted()
@@ -73,7 +78,7 @@ def find_dipoles(spectrum: Spectrum, fields: Floats, most: int, *, normal: bool)
                 break
         samples, wiener = weighted()
     vertices, directions = np.transpose(found)
-    return Dipoles(vertices, grid.directions[directions], grid.maps(found), reliable)
+    return Dipoles(vertices, grid.directions[directions], grid.maps(found), reliable, missed)
 
 
 class _Grid:

@@ -1,10 +1,11 @@
 """What the network is trained to do: its units, its frozen read-out and its loss."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
 
 from erpsep.data.noise import projector, trials_behind
 from erpsep.data.scaling import Scaler
@@ -14,11 +15,14 @@ from erpsep.models.inverse_rnn.prior import learn_prior, search_frames
 from erpsep.models.inverse_rnn.search import find_dipoles
 from erpsep.models.inverse_rnn.spectrum import Spectrum
 from erpsep.models.localizer import Problem
+from erpsep.models.steps import Steps
 from erpsep.rnn.loss import Loss, Objective, PenalizedError
 from erpsep.rnn.phases import Phase
 
 #: The paper's unit of source activity, in A·m.
 _PAPER_UNIT = 1e-7
+#: The user is told if more than this share of the signal is out of the model's reach.
+_MUCH = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,20 @@ class Task:
     spread: float = 0.0
     stiffness: Floats | None = None
     uncertainty: Floats | None = None
+
+    def on(self, steps: Steps) -> Self:
+        """With ``target`` and ``stiffness`` at the network's steps rather than at the samples."""
+        if steps.times is steps.samples or self.stiffness is None:
+            return self
+        target = steps.from_samples(self.target)
+        lost = np.sum((steps.to_samples(target) - self.target) ** 2)
+        if lost > _MUCH * (power := np.sum(self.target**2)):
+            notice(
+                f"{lost / power:.0%} of the signal is too fast for the network's {len(steps.times)}"
+                " steps, and is left out. Shorten the window with preprocess.tmin and tmax."
+            )
+        stiffness = make_interp_spline(steps.samples, self.stiffness, k=1, axis=1)(steps.times)
+        return replace(self, target=target, stiffness=stiffness)
 
     def objective(self, phase: Phase) -> Objective:
         error = PenalizedError(self.target, self.counts, phase, spread=self.spread, frozen=True)
@@ -103,6 +121,15 @@ def under_prior(
     dipoles = find_dipoles(late, fields, most, normal=tilted)
     if not dipoles.reliable:
         notice("No source stands out from the noise, so the positions found are not reliable.")
+    elif dipoles.missed > _MUCH:
+        found = len(dipoles.vertices)
+        notice(
+            f"model.dipoles={most} is too few: one more would explain {dipoles.missed:.0%} of the "
+            "signal, so the positions found may be wrong. Raise it."
+            if found == most
+            else f"The data holds more dipoles than the {found} that {len(matrix)} channels can "
+            "place, so the positions found may be wrong. Use more channels."
+        )
     whole = Spectrum(data, scatter, filtered=wiener)
     prior = learn_prior(whole, dipoles, lead.orientations, envelope and envelope * seen.sfreq)
 

@@ -17,7 +17,7 @@ class Steps:
     """
 
     def __init__(self, samples: Floats, rate: float | None) -> None:
-        self._samples = self.times = samples
+        self.samples = self.times = samples
         if rate is not None:
             count = 1 + max(_LEAST_STEPS, round((samples[-1] - samples[0]) * rate))
             # Slightly faster data is left alone: that costs less than interpolating loses.
@@ -26,15 +26,15 @@ class Steps:
 
     def from_samples(self, values: Floats) -> Floats:
         """(…, samples, n) → (…, steps, n): the spline that fits best, so nothing aliases."""
-        if self.times is self._samples:
+        if self.times is self.samples:
             return values
         return (
-            np.linalg.pinv(CubicSpline(self.times, np.eye(len(self.times)))(self._samples)) @ values
+            np.linalg.pinv(CubicSpline(self.times, np.eye(len(self.times)))(self.samples)) @ values
         )
 
     def to_samples(self, values: Floats) -> Floats:
         """(…, steps, n) → (…, samples, n), without overshoot: what is never negative stays so."""
-        if self.times is self._samples:
+        if self.times is self.samples:
             return values
         with np.errstate(all="ignore"):  # the flat stretches of rectified activity
-            return PchipInterpolator(self.times, values, axis=-2)(self._samples)
+            return PchipInterpolator(self.times, values, axis=-2)(self.samples)
