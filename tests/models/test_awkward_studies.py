@@ -11,6 +11,7 @@ from erpsep import BssRNN, InputError, InverseRNN, Notice, Phase, Simulated
 from erpsep.analysis.fit import pearson
 from erpsep.analysis.matching import cosines
 from erpsep.models.copies import without_copies
+from erpsep.models.inverse_rnn.task import Task
 
 FIT = [Phase(name="fit", iterations=300, learning_rate=4e-3, schedule="cosine", clip=0.1)]
 BRIEF = [Phase(iterations=5)]
@@ -66,7 +67,7 @@ def test_too_low_a_limit_on_dipoles_is_told_of():
         InverseRNN(head=SPHERE, phases=BRIEF, dipoles=1).fit(erps)
     with warnings.catch_warnings():
         warnings.simplefilter("error", Notice)
-        InverseRNN(head=SPHERE, phases=BRIEF, dipoles=2).fit(erps)
+        InverseRNN(head=SPHERE, dipoles=2).fit(erps)
 
 
 def test_too_few_channels_for_the_dipoles_are_told_of():
@@ -76,3 +77,26 @@ def test_too_few_channels_for_the_dipoles_are_told_of():
         InverseRNN(head=SPHERE, phases=BRIEF).fit(erps.pick(named))
     with pytest.raises(InputError, match="at least 4 channels, and the data has 3"):
         InverseRNN(head=SPHERE).fit(erps.pick(named[:3]))
+
+
+def test_training_that_stops_short_of_the_best_currents_is_told_of():
+    erps, _ = two_dipoles()
+    with pytest.warns(Notice, match=r"Raise phases\.fit\.iterations \(now 5\)"):
+        InverseRNN(head=SPHERE, phases=[Phase(name="fit", iterations=5)]).fit(erps)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", Notice)
+        InverseRNN(head=SPHERE).fit(erps)
+
+
+def test_dipoles_that_explain_nothing_are_told_of():
+    rng, ones = np.random.default_rng(0), np.ones((1, 20, 1))
+    task = Task(
+        vertices=np.arange(1),
+        unit=np.ones(1),
+        readout=np.ones((1, 4)),
+        target=rng.normal(size=(1, 20, 4)),
+        counts=np.ones(1),
+        stiffness=1e4 * ones,
+    )
+    with pytest.warns(Notice, match="explain next to none"):
+        task.tell_of_shortfall(0 * ones, Phase())

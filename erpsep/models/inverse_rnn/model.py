@@ -118,11 +118,13 @@ class InverseRNN(Model):
                 predict=predict,
             )
             warmup += trained.compile_seconds
-            currents = steps.to_samples(network.activity(inputs)[-1]) * task.unit
+            activity = network.activity(inputs)[-1]
+            currents = steps.to_samples(activity) * task.unit
             curves[phase.name] = trained.losses
             stages[phase.name] = problem.sources(task.vertices, currents)
             metrics[f"iterations/{phase.name}"] = len(trained.losses)
             metrics[f"l1_nAm/{phase.name}"] = 1e9 * float(np.abs(currents).sum(axis=2).mean())
+        task.tell_of_shortfall(activity, phase)
         arrays = problem.geometry(task.vertices) | network.arrays()
         if task.uncertainty is not None:
             arrays["posterior_sd"] = task.uncertainty.astype(np.float32)

@@ -23,6 +23,9 @@ from erpsep.rnn.phases import Phase
 _PAPER_UNIT = 1e-7
 #: The user is told if more than this share of the signal is out of the model's reach.
 _MUCH = 0.1
+_NEXT_TO_NONE = 0.01
+#: Errors of the head alone leave about a quarter of this share for a further dipole to explain.
+_MISSED = 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +64,27 @@ class Task:
             )
         stiffness = make_interp_spline(steps.samples, self.stiffness, k=1, axis=1)(steps.times)
         return replace(self, target=target, stiffness=stiffness)
+
+    def tell_of_shortfall(self, activity: Floats, phase: Phase) -> None:
+        """Compare the trained ``activity`` with the best, which is known under the prior."""
+        if self.stiffness is None or phase.l1:
+            return
+        weights, overlap = self.counts / self.counts.mean(), self.readout @ self.readout.T
+        best = np.empty_like(self.stiffness)
+        for c, weight in enumerate(weights):
+            curvature = weight * overlap + self.stiffness[c, ..., None] * np.eye(len(overlap))
+            drive = weight * self.target[c] @ self.readout.T
+            best[c] = np.linalg.solve(curvature, drive[..., None])[..., 0]
+        loss = self.objective(Phase())
+        silent, reached, least = (loss(x, self.readout).value for x in (0 * best, activity, best))
+        if silent - least <= _NEXT_TO_NONE * silent:
+            notice("The dipoles explain next to none of the data, so they are not reliable.")
+        elif (short := (reached - least) / (silent - least)) > _MUCH:
+            notice(
+                f"Training left {min(short, 1):.0%} of what the dipoles can explain unfitted, so "
+                f"the currents are off. Raise phases.{phase.name}.iterations "
+                f"(now {phase.iterations})."
+            )
 
     def objective(self, phase: Phase) -> Objective:
         error = PenalizedError(self.target, self.counts, phase, spread=self.spread, frozen=True)
@@ -121,7 +145,7 @@ def under_prior(
     dipoles = find_dipoles(late, fields, most, normal=tilted)
     if not dipoles.reliable:
         notice("No source stands out from the noise, so the positions found are not reliable.")
-    elif dipoles.missed > _MUCH:
+    elif dipoles.missed > _MISSED:
         found = len(dipoles.vertices)
         notice(
             f"model.dipoles={most} is too few: one more would explain {dipoles.missed:.0%} of the "
