@@ -100,3 +100,12 @@ def test_dipoles_that_explain_nothing_are_told_of():
     )
     with pytest.warns(Notice, match="explain next to none"):
         task.tell_of_shortfall(0 * ones, Phase())
+
+
+@pytest.mark.parametrize("model", [BssRNN(phases=FIT), InverseRNN(head=SPHERE, phases=BRIEF)])
+def test_an_outlying_subject_is_named(model):
+    erps, _ = study()
+    data = erps.data.copy()
+    data[16] += 10 * (data[16] - erps.average()[1])
+    with pytest.warns(Notice, match=rf"Subject {erps.subject[16]} holds \d\d% of the scatter in B"):
+        model.fit(replace(erps, data=data))

@@ -16,6 +16,7 @@ from erpsep.models.bss_rnn.anchor import anchored
 from erpsep.models.bss_rnn.posterior import Caution
 from erpsep.models.bss_rnn.start import find_start
 from erpsep.models.copies import without_copies
+from erpsep.models.outliers import tell_of_outliers
 from erpsep.models.steps import Steps
 from erpsep.rnn.loss import Objective, PenalizedError
 from erpsep.rnn.phases import Monitor, Phase, Progress
@@ -85,6 +86,7 @@ class BssRNN(Model):
         widths = [self.hidden] * self.depth if isinstance(self.hidden, int) else list(self.hidden)
         self._check(erps, steps, widths)
         erps = without_copies(erps)
+        tell_of_outliers(erps)
         inputs = pulses(steps.times, len(erps.conditions), self.pulse)
         scaler = self.scaling.fit(erps)
         data = steps.from_samples(erps.data) @ scaler.matrix

@@ -17,6 +17,7 @@ from erpsep.models.base import Fit, Model
 from erpsep.models.copies import without_copies
 from erpsep.models.inverse_rnn.task import Task, under_prior, whole_head
 from erpsep.models.localizer import Problem, Sensors
+from erpsep.models.outliers import tell_of_outliers
 from erpsep.models.steps import Steps
 from erpsep.rnn.phases import Monitor, Phase
 from erpsep.rnn.pulses import pulses
@@ -79,6 +80,7 @@ class InverseRNN(Model):
         steps = Steps(erps.times, None if self.dipoles is None else _RATE)
         inputs = pulses(steps.times, len(erps.conditions), self.pulse)
         problem = Problem.pose(without_copies(erps), self.head, self.sensors)
+        tell_of_outliers(problem.seen)
         task = self._task(problem).on(steps)
         columns = len(task.unit)
         hidden = self.hidden or (2 * columns if columns < _PAPER_WIDEST else _PAPER_NARROWED)
