@@ -1,6 +1,6 @@
 # The inverse RNN under its prior, which takes the place of the paper's second, sparse phase.
 fit:
-  iterations: 600
+  iterations: 1500
   patience: null
   learning_rate: 3.0e-3
   schedule: cosine

@@ -23,7 +23,7 @@ from erpsep.rnn.phases import Monitor, Phase
 from erpsep.rnn.pulses import pulses
 from erpsep.settings import Count, Natural, NonNegative, Positive, Real, Seed
 
-PHASES = (Phase(name="fit", iterations=600, learning_rate=3e-3, schedule="cosine", clip=0.1),)
+PHASES = (Phase(name="fit", iterations=1500, learning_rate=3e-3, schedule="cosine", clip=0.1),)
 _NOISE = Scaling("noise")
 #: Steps per second under the prior. With many more, training does not reach the late responses.
 _RATE = 100.0
@@ -66,7 +66,7 @@ class InverseRNN(Model):
     recurrence: Literal["dense", "diagonal"] = "diagonal"
     damping: tuple[NonNegative, NonNegative] = (0.1, 0.5)
     slow_above: Count | None = None
-    pulse: tuple[Real, Real] = (0.0, 0.075)
+    pulse: tuple[Real, Real] = (0.0, 0.2)
     sensors: Sensors = "all"
     device: str = "cpu"
     head: Head = TEMPLATE
