@@ -5,12 +5,12 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from erpsep.erps import Floats
 
-#: A short window keeps this many steps whatever its rate, as fast responses need.
-_LEAST_STEPS = 100
+#: A window of fewer steps than this gets twice as many, as fast responses need.
+_SHORT = 50
 
 
 class Steps:
-    """Times at ``rate`` Hz or a little more, over the same window as ``samples`` (s).
+    """The multiples of 1 / ``rate`` within the window of ``samples`` (s), if those are faster.
 
     A recurrent network's dynamics are tied to its step, and grow hard to train with their number.
     ``rate=None`` keeps the samples.
@@ -19,10 +19,14 @@ class Steps:
     def __init__(self, samples: Floats, rate: float | None) -> None:
         self.samples = self.times = samples
         if rate is not None:
-            count = 1 + max(_LEAST_STEPS, round((samples[-1] - samples[0]) * rate))
+            # The same times whatever the data's rate, so that the rate does not change a result.
+            first, last = np.ceil(samples[0] * rate - 1e-3), np.floor(samples[-1] * rate + 1e-3)
+            times = np.arange(first, last + 1) / rate
+            if len(times) < _SHORT:
+                times = np.linspace(samples[0], samples[-1], 2 * _SHORT + 1)
             # Slightly faster data is left alone: that costs less than interpolating loses.
-            if 1.5 * count < len(samples):
-                self.times = np.linspace(samples[0], samples[-1], count)
+            if 1.2 * len(times) < len(samples):
+                self.times = times
 
     def from_samples(self, values: Floats) -> Floats:
         """(…, samples, n) → (…, steps, n): the spline that fits best, so nothing aliases."""
@@ -37,4 +41,5 @@ class Steps:
         if self.times is self.samples:
             return values
         with np.errstate(all="ignore"):  # the flat stretches of rectified activity
-            return PchipInterpolator(self.times, values, axis=-2)(self.samples)
+            inside = self.samples.clip(self.times[0], self.times[-1])
+            return PchipInterpolator(self.times, values, axis=-2)(inside)

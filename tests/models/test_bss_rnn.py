@@ -10,9 +10,11 @@ from erpsep import ICA, BssRNN, FitError, Notice, Phase, Simulated
 from erpsep.analysis import splits
 from erpsep.analysis.matching import recovery, reliability
 from erpsep.data.oddball import Oddball
+from erpsep.data.preprocess import STANDARD
 from erpsep.models.bss_rnn.bumps import Bumps
 from erpsep.models.bss_rnn.likelihood import Likelihood
 from erpsep.models.bss_rnn.posterior import Caution, Posterior
+from erpsep.models.bss_rnn.start import _halved
 from erpsep.runs.job import model_of
 from erpsep.runs.launch import compose
 
@@ -48,6 +50,14 @@ def test_simultaneous_sources_are_parted_when_halves_confirm_them():
     assert recovery(truth, bold.sources_) > 0.93
     assert (bold.metrics_["start/bold"], unconfirmed.metrics_["start/bold"]) == (1, 0)
     np.testing.assert_array_equal(unconfirmed.sources_.waveforms, cautious.sources_.waveforms)
+
+
+def test_halves_share_no_subject_and_each_has_every_condition():
+    subject = np.r_[0:9, 1:9, 9:15]  # subject 0 lacks a condition, and the third is another group's
+    condition = np.repeat([0, 1, 2], [9, 8, 6])
+    odd = _halved(condition, subject)
+    assert not set(subject[odd]) & set(subject[~odd])
+    assert np.abs(np.bincount(condition, 2 * odd - 1)).max() <= 1
 
 
 def test_correlated_noise_passes_for_sources_without_whitening(small_study):
@@ -186,6 +196,15 @@ def test_the_defaults_fit_oddball_alike_over_seeds_and_halves(data_dir):
         [BssRNN().fit(erps.select(rows)).sources_ for rows in (h.train, h.test)] for h in halves
     ]
     assert np.mean([reliability(*pair) for pair in pairs]) >= 0.85
+
+
+@pytest.mark.slow
+def test_oddball_at_twice_the_rate_gives_the_same_sources(data_dir):
+    slow, fast = (
+        BssRNN().fit(Oddball().load(replace(STANDARD, sfreq=rate))).sources_ for rate in (100, 200)
+    )
+    fast = replace(fast, waveforms=fast.waveforms[:, ::2], times=slow.times)
+    assert recovery(slow, fast) >= 0.95
 
 
 @pytest.mark.slow

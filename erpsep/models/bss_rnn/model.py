@@ -198,9 +198,11 @@ class BssRNN(Model):
             if monitor:
                 monitor(Progress("start", sources, self.sources, cost))
 
+        subject = np.unique(erps.subject, return_inverse=True)[1]
         (waveforms, maps, margin, halves), metrics = find_start(
             data,
             erps.condition,
+            np.arange(len(data)) if erps.kind == "trials" else subject,
             np.maximum.accumulate(inputs[0, :, 0]).astype(float),
             Caution(self.evidence, self.overlap, self.variation),
             most=self.sources,

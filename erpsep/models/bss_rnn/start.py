@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from erpsep.erps import Floats, Ints
@@ -24,6 +25,7 @@ _LEAST_IN_HALF = 4
 def find_start(
     data: Floats,
     condition: Ints,
+    unit: Ints,
     allowed: Floats,
     caution: Caution,
     *,
@@ -37,20 +39,20 @@ def find_start(
 
     The bold search's are taken if their agreement with those of each half of the observations,
     searched alone, is at least ``replication`` on average. None takes the cautious ones.
+    Observations of one ``unit``, such as a subject, stay in one half.
     """
     searching = partial(Search, allowed=allowed, signed=signed, whiten=whiten, tell=tell)
     search = searching(data, condition)
     cautious, metrics = search.settle(caution, most), {"start/bold": 0.0}
-    count = len(cautious.maps)
-    if replication is None or not count or np.bincount(condition).min() < 2 * _LEAST_IN_HALF:
+    count, odd = len(cautious.maps), _halved(condition, unit)
+    fewest = min(np.bincount(condition, half).min() for half in (odd, ~odd))
+    if replication is None or not count or fewest < _LEAST_IN_HALF:
         return cautious, metrics
     bolder, limit = caution.bolder(), min(most, count + _RUNAWAY)
     bold = search.settle(bolder, limit, give_up=True)
     if not 0 < len(bold.maps) < limit:
         return cautious, metrics
 
-    # Alternate observations, so that a drift over a session or a study is in both halves.
-    odd = np.argsort(np.argsort(condition, kind="stable")) % 2 == 1
     halves = (searching(data[rows], condition[rows]) for rows in (odd, ~odd))
     matches = np.array([_matches(bold, half.settle(bolder, limit)) for half in halves])
     # Norms rather than energies, so that one large source cannot vouch for many small ones.
@@ -59,6 +61,16 @@ def find_start(
     if agreement < replication:
         return cautious, metrics
     return bold._replace(halves=matches), metrics
+
+
+def _halved(condition: Ints, unit: Ints) -> NDArray[np.bool_]:
+    """Deal the units in turn, so that each condition, and any drift, is in both halves."""
+    odd, lead = np.zeros(len(unit), bool), np.zeros(condition.max() + 1)
+    for one in dict.fromkeys(unit):
+        own = condition[rows := unit == one]
+        odd[rows] = side = lead[own].sum() > 0
+        np.add.at(lead, own, -1 if side else 1)
+    return odd
 
 
 def _matches(found: Found, other: Found) -> Floats:
