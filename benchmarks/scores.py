@@ -14,6 +14,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.feature_selection import mutual_info_regression
 from threadpoolctl import threadpool_limits
@@ -79,7 +80,8 @@ def subjects(studies: int, models: list[str]) -> None:
     """One group of 48 is dealt into two conditions, so any difference between them is chance."""
     print(
         "| Model | Sources recovered | Amplitude r | Latency r | Tests "
-        "| False positives, amplitude | False positives, latency |\n|---|---|---|---|---|---|---|"
+        "| False positives, amplitude | The same, where the latency is measured "
+        "| False positives, latency |\n|---|---|---|---|---|---|---|---|"
     )
     for model in (MODELS[name]() for name in models):
         agreement, p_values = [], []
@@ -102,19 +104,21 @@ def subjects(studies: int, models: list[str]) -> None:
                         amplitude * np.sign(amplitude.mean()), planted.gains[:, k]
                     )
                     agreement.append((gain[0], stats.pearsonr(latency, planted.shifts[:, k])[0]))
-        r = np.nanmedian(agreement, axis=0)
+        r, p_values = pd.DataFrame(agreement).median(), np.array(p_values)
+        shared = np.where(np.isfinite(p_values[:, 1]), p_values[:, 0], np.nan)
+        p_values = np.c_[p_values, shared]
         # A test that could not be made is no true negative.
         wrong = np.sum(np.less(p_values, 0.05), axis=0) / np.isfinite(p_values).sum(axis=0).clip(1)
         print(
             f"| {type(model).__name__} | {len(agreement)} of {6 * studies} | {r[0]:.2f} | "
-            f"{r[1]:.2f} | {len(p_values)} | {wrong[0]:.0%} | {wrong[1]:.0%} |"
+            f"{r[1]:.2f} | {len(p_values)} | {wrong[0]:.0%} | {wrong[2]:.0%} | {wrong[1]:.0%} |"
         )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "subjects"])
-    parser.add_argument("--studies", type=int, default=20)
+    parser.add_argument("--studies", type=int, default=40)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
     warnings.simplefilter("ignore", Notice)

@@ -15,6 +15,8 @@ from erpsep.sources import Sources
 
 #: A source is silent in a condition below this part of its size in its strongest one.
 _SILENT = 0.1
+#: From this cosine on, two conditions' waveforms differ by no more than a gain and a shift.
+_ALIKE = 0.8
 #: How far a subject's peak may lie from the group's, and the first step toward it, in s.
 _MAX_SHIFT = 0.06
 _FIRST_STEP = 0.02
@@ -33,18 +35,15 @@ def subject_table(erps: ERPs, sources: Sources, own: OwnWaveforms | None = None)
     """A row per subject, condition and source: its peak at the source's strongest channel.
 
     Without ``own``, a subject is fitted with the sources' projections, each with a gain and a
-    shift. Where a source is silent in a condition, its amplitude is still measured, with the
-    waveform of its strongest condition, and its latency is left empty. So is the latency of a
-    source that is largest at an end of the window, and so has no peak.
+    shift. Where a source is silent in a condition, its amplitude is still measured, but its
+    latency is left empty. So is that of a source that is largest at an end of the window, and so
+    has no peak.
     """
     erps, channels = subject_averages(erps), principal(sources).channels
     size = np.sqrt(energies(sources, balance(erps.average(), erps.info)))
     active = size >= _SILENT * size.max(axis=0)
     if own is None:
-        lender = np.where(active, np.arange(len(size))[:, None], size.argmax(axis=0))
-        borrowed = np.take_along_axis(sources.waveforms, lender[:, None, sources.source], axis=0)
-        templates = replace(sources, waveforms=borrowed)
-        amplitude, latency = _fitted_peaks(erps, templates, channels, active)
+        amplitude, latency = _fitted_peaks(erps, *_templates(sources, size, erps.counts), channels)
     else:
         if len(sources.source) > sources.n_sources:
             channels = _pooled_channels(sources, erps.counts)
@@ -76,15 +75,35 @@ def _pooled_channels(sources: Sources, counts: Ints) -> Ints:
     return principal(replace(sources, waveforms=mean, conditions=("all",))).channels
 
 
+def _templates(sources: Sources, size: Floats, counts: Ints) -> tuple[Sources, Floats]:
+    """The waveforms that subjects are fitted with, and (conditions, sources) expected gains.
+
+    Conditions in which a source is silent, or much as in its strongest, share one waveform and one
+    expectation. Their own would differ by chance, and a test would take that for an effect.
+    """
+    waveforms, expected = sources.waveforms.copy(), np.ones_like(size)
+    for k, sizes in enumerate(size.T):
+        own = sources.waveforms[..., sources.source == k]
+        flat = own.reshape(len(own), -1)
+        lengths = np.linalg.norm(flat, axis=1)
+        active, strongest = sizes >= _SILENT * sizes.max(), sizes.argmax()
+        alike = active & (flat @ flat[strongest] >= _ALIKE * lengths * lengths[strongest])
+        sharing = alike | ~active
+        pooled = np.average(own, axis=0, weights=counts * alike)
+        waveforms[..., sources.source == k] = np.where(sharing[:, None, None], pooled, own)
+        expected[sharing, k] = counts[alike].sum() / counts[sharing].sum()
+    return replace(sources, waveforms=waveforms), expected
+
+
 def _fitted_peaks(
-    erps: ERPs, templates: Sources, channels: Ints, active: Floats
+    erps: ERPs, templates: Sources, expected: Floats, channels: Ints
 ) -> tuple[Floats, Floats]:
     at_channel = templates.maps[np.arange(len(templates.source)), channels[templates.source]]
     group = templates.waveforms * at_channel @ membership(templates).toarray()
     signs = _polarities(group)
     height, time = _peaks(group * signs[:, None], erps.times)
     time[(time <= erps.times[0]) | (time >= erps.times[-1])] = np.nan
-    gains, shifts = fit_subjects(erps, templates, active.astype(float))
+    gains, shifts = fit_subjects(erps, templates, expected)
     return gains * (signs * height)[erps.condition], time[erps.condition] + shifts
 
 

@@ -215,7 +215,9 @@ def _sources(page: Page, result: Result, scores: Scores) -> None:
             "Subjects' amplitudes and latencies",
             section="Sources",
             caption="Each subject's values are in tables/subjects.csv. A source has no latency "
-            "in a condition in which it is silent, or largest at an end of the window.",
+            "in a condition in which it is silent, or largest at an end of the window. Sources are "
+            "found in the data that they measure, so a test between conditions in one of which a "
+            "source is silent only repeats that finding.",
         )
 
 

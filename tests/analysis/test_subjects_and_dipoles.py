@@ -69,6 +69,17 @@ def test_a_source_that_the_model_silenced_is_still_measured(planted):
     assert table[table["condition"] == "B"]["latency_ms"].isna().all()
 
 
+def test_a_subjects_values_do_not_depend_on_the_condition_that_it_is_dealt_into(planted):
+    erps, waves = planted.erps, planted.truth.waveforms.sum(axis=0)
+    # The conditions' waveforms differ a little in size and time, as they do by chance.
+    sources = replace(planted.truth, waveforms=np.stack([waves, 0.8 * np.roll(waves, 1, axis=0)]))
+    data = erps.data.copy()
+    data[20] = data[0]
+    table = subject_table(replace(erps, data=data), sources)
+    values = table[["amplitude_uV", "latency_ms"]].to_numpy().reshape(40, -1)
+    np.testing.assert_allclose(values[20], values[0], rtol=1e-6)
+
+
 def test_trials_are_averaged_for_each_subject():
     erps, truth = Simulated(subjects=(6, 6), sources=2, kind="trials").simulate()
     assert len(subject_table(erps, truth)) == 2 * 2
