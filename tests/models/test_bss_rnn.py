@@ -52,6 +52,12 @@ def test_simultaneous_sources_are_parted_when_halves_confirm_them():
     np.testing.assert_array_equal(unconfirmed.sources_.waveforms, cautious.sources_.waveforms)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_few_subjects_get_no_false_source_from_the_bold_search(seed):
+    erps, _ = Simulated(subjects=(8, 8), sources=3, noise=0.3, seed=seed).simulate()
+    assert quick().fit(erps).sources_.n_sources == 3
+
+
 def test_halves_share_no_subject_and_each_has_every_condition():
     subject = np.r_[0:9, 1:9, 9:15]  # subject 0 lacks a condition, and the third is another group's
     condition = np.repeat([0, 1, 2], [9, 8, 6])

@@ -36,9 +36,14 @@ class Caution:
     variation: float
     share: float = 0.001
 
-    def bolder(self) -> "Caution":
-        """For data that follows the model: a price just above what noise explains, and no prior."""
-        return Caution(0.7 * self.evidence, 0, float(self.variation > 0), 0.3 * self.share)
+    def bolder(self, freedom: int) -> "Caution":
+        """For data that follows the model: a price just above what noise explains, and no prior.
+
+        Noise that is estimated with few degrees of ``freedom`` is partly missed, and would pass
+        for sources at the lower price.
+        """
+        discount = float(np.interp(freedom, (14, 22), (1, 0.7)))
+        return Caution(discount * self.evidence, 0, float(self.variation > 0), 0.3 * self.share)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,8 @@ def find_start(
     fewest = min(np.bincount(condition, half).min() for half in (odd, ~odd))
     if replication is None or not count or fewest < _LEAST_IN_HALF:
         return cautious, metrics
-    bolder, limit = caution.bolder(), min(most, count + _RUNAWAY)
+    bolder = caution.bolder(freedom=int(np.sum(np.bincount(condition) - 1)))
+    limit = min(most, count + _RUNAWAY)
     bold = search.settle(bolder, limit, give_up=True)
     if not 0 < len(bold.maps) < limit:
         return cautious, metrics
