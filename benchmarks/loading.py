@@ -15,6 +15,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from scipy.io import savemat
+from threadpoolctl import threadpool_limits
 
 from erpsep import Notice
 from erpsep.data.files import read
@@ -163,5 +164,6 @@ def main(root: Path) -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore", Notice)
-    with tempfile.TemporaryDirectory() as scratch:
+    # Idle BLAS threads spin, which would count as CPU time.
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         main(Path(scratch))
