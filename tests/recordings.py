@@ -121,3 +121,7 @@ def save_eeglab(path, data, events, names=NAMES, sfreq=200.0, **fields):
         ),
     }
     savemat(path, {"EEG": header | fields}, appendmat=False)
+
+
+def counts(erps):
+    return dict(zip(erps.conditions, erps.n_trials.tolist(), strict=True))

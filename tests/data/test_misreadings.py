@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from recordings import (
     NAMES,
     QUIET,
+    counts,
     erplab,
     evoked,
     raw,
@@ -27,10 +28,6 @@ from erpsep.data.inspect import describe
 from erpsep.errors import InputError, Notice
 
 N = len(NAMES)
-
-
-def counts(erps):
-    return dict(zip(erps.conditions, erps.n_trials.tolist(), strict=True))
 
 
 @pytest.mark.filterwarnings("error::erpsep.errors.Notice")
@@ -273,47 +270,6 @@ def test_a_file_of_positions_however_saved(tmp_path, name, separator, decimal, e
         placed(points[:, [1, 0, 2]] * [1, -1, 1])  # EEGLAB's axes
 
 
-@pytest.fixture
-def tree(tmp_path):
-    """The folder of one recording in a BIDS tree."""
-    folder = tmp_path / "sub-01/eeg"
-    save_eeglab(folder / "sub-01_task-x_eeg.set", waves(0, N, 900), [(1, "own")])
-    (tmp_path / "dataset_description.json").write_text("{}")
-    return folder
-
-
-def test_bids_without_events_or_with_unfit_channels(tree):
-    (tree / "sub-01_task-x_channels.tsv").write_text("Name\ttype\nFp1\tEOG\n")
-    erps = read(tree)
-    assert counts(erps) == {"own": 1}
-    assert all(
-        said in " ".join(erps.history) for said in ("no events.tsv", "channels.tsv does not")
-    )
-
-
-@pytest.mark.parametrize(
-    ("events", "said"),
-    [
-        ("Onset\tduration\ttrial_type\n1\t0\ta\n", "BIDS tables"),
-        ("onset\tduration\ttrial_type\n1000\t0\ta\n", "in seconds"),
-        ("onset\tduration\ttrial_type\n1\t0\ta\n2\t0\tb\n", "no label matches '1'"),
-    ],
-)
-def test_bids_events_that_cannot_give_a_code(tree, events, said):
-    (tree / "sub-01_task-x_events.tsv").write_text(events)
-    with pytest.raises(InputError, match=said):
-        read(tree, conditions=[1])
-
-
-def test_bids_groups_from_a_spreadsheet(tree):
-    participants = tree.parents[1] / "participants.tsv"
-    participants.write_text("participant_id\tGroup\nsub-01 \t älter\n", "cp1252")
-    assert read(tree).conditions == ("älter/own",)
-    participants.write_text("participant_id\tgroup\nsub-01\tn/a\nsub-02\told\n")
-    with pytest.warns(Notice, match="no group in participants.tsv"):
-        read(tree)
-
-
 def test_a_trigger_line_that_rests_high_gets_no_notice(data_dir):
     assert "falls" not in " ".join(read(data_dir / "formats/bdf/Newtest17-256.bdf").history)
 
@@ -326,28 +282,6 @@ def test_averaging_in_place_equals_averaging_the_trials():
     average, trials = read(recording), read(recording, keep="trials")
     assert (average.n_trials.tolist(), len(trials.data)) == ([4], 4)
     assert_allclose(average.data[0], trials.data.mean(axis=0), atol=1e-18)
-
-
-@pytest.mark.parametrize("epoched", [False, True])
-@pytest.mark.parametrize("heading", ["status", "Status", "STATUS "])
-def test_bids_bad_and_other_channels_under_any_heading(tree, heading, epoched):
-    if epoched:
-        (tree / "sub-01_task-x_eeg.set").unlink()
-        (tree / "sub-01_task-x_eeg.fdt").unlink()
-        save_averages(tree / "sub-01_task-x_eeg.fif", 0)
-    rows = [
-        f"{name}\t{'EOG' if name == 'Fp1' else 'EEG'}\t{'Bad' if name == 'Cz' else 'good'}"
-        for name in NAMES
-    ]
-    (tree / "sub-01_task-x_channels.tsv").write_text("\n".join([f"name\ttype\t{heading}", *rows]))
-    with pytest.warns(Notice, match="Cz: marked bad"):
-        assert set(NAMES) - set(read(tree).channels) == {"Fp1", "Cz"}
-
-
-def test_bids_events_under_a_capitalised_heading(tree):
-    (tree / "sub-01_task-x_events.tsv").write_text("onset\tduration\tTrial_Type\tvalue\n1\t0\ta\t3")
-    with pytest.warns(Notice, match="Trial_Type of its events.tsv was not read"):
-        read(tree)
 
 
 @pytest.mark.parametrize("form", ["{}-A1", "EEG {}-M2", "{}-A1A2", "{}-FCz", "{}:M1"])
