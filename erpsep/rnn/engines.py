@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 
 from erpsep.errors import InputError
-from erpsep.rnn import kernels
+from erpsep.rnn import kernels, wide_kernels
 from erpsep.rnn.kernels import LANES, Array
 from erpsep.rnn.network import Network
 
@@ -80,19 +80,20 @@ class CompiledEngine(Engine):
         given = np.ascontiguousarray(inputs.swapaxes(0, 1), dtype=np.float32)
         self._states = [given, *(_aligned(*shape) for shape in shapes)]
         self._errors = [given[:0], *(_aligned(*shape) for shape in shapes)]
+        #: The recurrent weights of all layers but the wide ones, which need no transposing.
         self._transposed = {
-            name: _aligned(*np.atleast_2d(weights).shape)
+            name: _aligned(*_flat(weights).shape)
             for name, weights in self._weights.items()
-            if name.startswith("recurrent")
+            if name.startswith("recurrent") and len(_flat(weights)) < wide_kernels.WIDE
         }
 
     def forward(self) -> Array:
         weights, states = self._weights, self._states
         for n, rectified in enumerate(self.network.rectified, 1):
             np.matmul(_flat(states[n - 1]), weights[f"forward{n}"], out=_flat(states[n]))
-            kernels.recur(
-                states[n], _flat(weights[f"recurrent{n}"]), weights[f"bias{n}"], rectified
-            )
+            name = f"recurrent{n}"
+            recur = kernels.recur if name in self._transposed else wide_kernels.recur
+            recur(states[n], _flat(weights[name]), weights[f"bias{n}"], rectified)
         return states[-1][..., : self.network.widths[-1]].swapaxes(0, 1).copy()
 
     def backward(self, error: NDArray[np.floating]) -> None:
@@ -100,10 +101,13 @@ class CompiledEngine(Engine):
         self._errors[-1][..., : error.shape[-1]] = error.swapaxes(0, 1)
         for n in range(self.network.depth, 0, -1):
             state, here, name = self._states[n], self._errors[n], f"recurrent{n}"
-            transposed, rectified = self._transposed[name], self.network.rectified[n - 1]
-            transposed[...] = weights[name].T
+            bias, rectified = gradients[f"bias{n}"], self.network.rectified[n - 1]
             reviving = self.network.reviving and n == self.network.depth
-            kernels.recur_back(here, state, transposed, gradients[f"bias{n}"], rectified, reviving)
+            if (transposed := self._transposed.get(name)) is None:
+                wide_kernels.recur_back(here, state, weights[name], bias, rectified, reviving)
+            else:
+                transposed[...] = weights[name].T
+                kernels.recur_back(here, state, transposed, bias, rectified, reviving)
             if weights[name].ndim == 2:
                 np.matmul(_flat(state[:-1]).T, _flat(here[1:]), out=gradients[name])
             else:
