@@ -27,6 +27,7 @@ class LeadField:
     positions : (sources, 3) in the data's head coordinates, m
     mni : (sources, 3) in mm; ``exact_mni`` is False where the anatomy was not known
     own_anatomy : whether the head is the subject's, as a user's own forward solution is taken to be
+    spread : the SD in degrees by which ``gain`` smooths the EEG over the scalp
     """
 
     forward: mne.Forward
@@ -35,6 +36,7 @@ class LeadField:
     mni: Floats
     exact_mni: bool
     own_anatomy: bool
+    spread: float = 0.0
 
     @property
     def orientations(self) -> int:
@@ -51,6 +53,8 @@ class LeadField:
     def gain(self, *, free: bool = False) -> Floats:
         """(sources, orientations, channels) the field of 1 A·m, before any projector."""
         data = (self.free if free else self.forward)["sol"]["data"]
+        if self.spread:
+            data = sensors.smoothing(self.free["info"], self.spread).T @ data
         return data.T.reshape(len(self.positions), -1, len(data)).astype(float)
 
 

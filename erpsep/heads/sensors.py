@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
+from numpy.polynomial.legendre import legval
 from scipy.spatial.transform import Rotation
 
 from erpsep.erps import Floats, Ints, sensor_types
@@ -75,6 +76,28 @@ def fit_sphere(positions: Floats) -> tuple[Floats, float]:
             " Give positions in metres, or a standard cap with dataset.montage."
         )
     return solution[:3], radius
+
+
+def smoothing(info: mne.Info, degrees: float) -> Floats:
+    """(channels, channels) averages a field over the places to which the electrodes may stray.
+
+    ``degrees`` is the SD along each direction of the scalp. The field between the electrodes is a
+    spherical spline (Perrin et al. 1989). Other sensors are left as they are.
+    """
+    positions, picks = electrodes(info)[1], sensor_types(info)["eeg"]
+    rays = positions - fit_sphere(positions)[0]
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    n = np.arange(1, 40)
+    power, lost = (
+        (2 * n + 1) / (n * (n + 1)) ** 3,
+        -np.expm1(-n * (n + 1) * np.radians(degrees) ** 2 / 2),
+    )
+    whole = legval(rays @ rays.T, np.r_[10, power]) + 1e-8 * np.eye(len(rays))
+    matrix = np.eye(info["nchan"])
+    matrix[np.ix_(picks, picks)] -= np.linalg.solve(
+        whole, legval(rays @ rays.T, np.r_[0, power * lost])
+    )
+    return matrix
 
 
 def onto_template(info: mne.Info) -> tuple[mne.Info, Floats]:

@@ -78,7 +78,7 @@ def fit_ensemble(
         return model.fit(erps, monitor=monitor)
     base = checked(model)
     # Posed first, so that the workers find the head in the cache.
-    problem = Problem.pose(erps, base.head, base.sensors)
+    problem = base.pose(erps)
     scalings = _distinct(ensemble, base.scaling, problem.seen)
     plans = {
         f"{scaling}-seed{seed}": replace(

@@ -1,7 +1,7 @@
 """The dipole, or mirrored pair, in the template head that best explains each scalp map."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -16,13 +16,17 @@ from erpsep.heads.head import Head
 from erpsep.heads.leadfield import LeadField, lead_field
 from erpsep.io.study import positions
 from erpsep.metrics.projections import Principal
+from erpsep.models.localization.bayesian_dipoles.components import hints
 from erpsep.models.localization.bayesian_dipoles.scan import (
+    Explanation,
     Grid,
+    Hints,
     Posterior,
     Scan,
     error_covariance,
     radius95,
 )
+from erpsep.models.localization.bayesian_dipoles.spread import likeliest_spread
 from erpsep.models.localization.localizer import check_localizable
 from erpsep.names import source_name
 from erpsep.preprocessing.noise import projector
@@ -37,8 +41,11 @@ _STEP = 8.0
 _ELSEWHERE = 0.02
 #: A map's expected error, relative to its norm.
 _ERROR = 0.1
-#: The SD, in mm along each axis, by which the template head displaces a source unnoticed.
-_BLUR = 6.0
+#: The SD, in mm along each axis, by which the template head displaces a source unnoticed: for a
+#: map with the expected error, and the least and most for others.
+_BLUR, _BLUR_LIMITS = 8.5, (3.0, 7.2)
+#: So many of the largest sources say how far the maps are spread.
+_LARGEST = 6
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,15 @@ class _Dipoles:
     weights: Floats
     moments: Floats
     residual: float
+
+
+@dataclass(frozen=True)
+class _Alone:
+    """One map's dipoles under the expected error, and its ``error`` relative to that."""
+
+    posterior: Posterior
+    best: Explanation
+    error: float
 
 
 def dipole_table(summary: Principal, info: mne.Info) -> pd.DataFrame:
@@ -65,29 +81,44 @@ def dipole_table(summary: Principal, info: mne.Info) -> pd.DataFrame:
         lead = lead_field(Head(spacing=_STEP), info)
     # The projector holds the average reference, so the data's own reference does not matter.
     project = projector(info)
+    maps, waves = summary.maps[:, picks] @ project, np.concatenate(summary.waveforms)
+    peaks = waves[np.abs(waves).argmax(axis=0), np.arange(waves.shape[1])]
+    sizes = np.linalg.norm(maps, axis=1) * np.abs(peaks)
+    largest = [k for k in np.argsort(-sizes)[:_LARGEST] if sizes[k]]
+    if largest:
+        lead = replace(lead, spread=likeliest_spread(lead, info, maps[largest], 0 * project))
+    scan, weights = _scan(lead, info, project)
+    fields = {k: field * weights for k, field in enumerate(maps) if field.any()}
+    found = {k: _alone(scan, field / np.linalg.norm(field)) for k, field in fields.items()}
+    rows: list[dict[str, Any]] = [{"source": source_name(k)} for k in range(len(maps))]
+    for k, field in fields.items():
+        known = hints([(o.best, o.posterior) for n, o in found.items() if n != k], scan.grid)
+        posterior = _posterior(scan, field / np.linalg.norm(field), found[k], known)
+        # The head is the same for all maps, so all of them tell of its error.
+        error = np.sqrt(found[k].error * np.median([other.error for other in found.values()]))
+        blur = float(np.clip(_BLUR * error, *_BLUR_LIMITS))
+        rows[k] |= _row(scan, lead, posterior, field, peaks[k], blur)
+    table = pd.DataFrame(rows)
+    if "pair" not in table:
+        raise InputError("No source has a map on the sensors that have positions.")
+    table["pair"] = table["pair"].eq(True)
+    placed = table.dropna(subset="mni_x")
+    table.loc[placed.index, "region"] = regions(placed[["mni_x", "mni_y", "mni_z"]].to_numpy())
+    return table
+
+
+def _scan(lead: LeadField, info: mne.Info, project: Floats) -> tuple[Scan, Floats]:
+    """The head's candidates, on channels that are multiplied by the (channels,) weights."""
     gain = lead.gain() @ project
     weights, covariance = error_covariance(gain, info)
     variances, axes = np.linalg.eigh(project @ covariance @ project)
     kept = variances > 1e-6
-    whitener = axes[:, kept] / np.sqrt(variances[kept] * _ERROR**2 / len(picks))
+    whitener = axes[:, kept] / np.sqrt(variances[kept] * _ERROR**2 / len(project))
     prior = (1 - _ELSEWHERE) * template.cortex_share(lead.mni, _STEP) + _ELSEWHERE / len(gain)
     # A source that was detected is likelier to lie where fields are strong.
     prior *= np.sum((gain * weights @ whitener) ** 2, axis=(1, 2))
-    scan = Scan(Grid(gain * weights, lead.mni, lead.across, prior / prior.sum()), whitener)
-
-    waves = np.concatenate(summary.waveforms)
-    peaks = waves[np.abs(waves).argmax(axis=0), np.arange(waves.shape[1])]
-    maps = summary.maps[:, picks] @ project * weights
-    table = pd.DataFrame(
-        {"source": source_name(k), **(_row(scan, lead, field, peak) if field.any() else {})}
-        for k, (field, peak) in enumerate(zip(maps, peaks, strict=True))
-    )
-    if "pair" not in table:
-        raise InputError("No source has a map on the sensors that have positions.")
-    table["pair"] = table["pair"].eq(True)
-    found = table.dropna(subset="mni_x")
-    table.loc[found.index, "region"] = regions(found[["mni_x", "mni_y", "mni_z"]].to_numpy())
-    return table
+    grid = Grid(gain * weights, lead.mni, lead.across, prior / prior.sum())
+    return Scan(grid, whitener), weights
 
 
 def _placed(info: mne.Info) -> np.ndarray:
@@ -101,9 +132,10 @@ def _placed(info: mne.Info) -> np.ndarray:
     )
 
 
-def _row(scan: Scan, lead: LeadField, field: Floats, peak: float) -> dict[str, Any]:
+def _row(
+    scan: Scan, lead: LeadField, posterior: Posterior, field: Floats, peak: float, blur: float
+) -> dict[str, Any]:
     size = float(np.linalg.norm(field))
-    posterior = _posterior(scan, field / size)
     pair = posterior.pair_probability > 0.5
     taken, other = (_fit(scan, posterior, field / size, n) for n in ((2, 1) if pair else (1, 2)))
     moments = 1e9 * peak * size * taken.moments
@@ -120,7 +152,7 @@ def _row(scan: Scan, lead: LeadField, field: Floats, peak: float) -> dict[str, A
         "residual_variance_percent": 100 * taken.residual,
         **named("mni_{}", mni.round(1) + 0.0),
         "region": "",
-        "radius95_mm": round(radius95(mni, lead.mni, chances, _BLUR), 1),
+        "radius95_mm": round(radius95(mni, lead.mni, chances, blur), 1),
         "pair": pair,
         "partner_moment_nAm": strength[1] if pair else np.nan,
         "pair_probability": round(posterior.pair_probability, 3),
@@ -128,13 +160,20 @@ def _row(scan: Scan, lead: LeadField, field: Floats, peak: float) -> dict[str, A
     }
 
 
-def _posterior(scan: Scan, field: Floats) -> Posterior:
+def _alone(scan: Scan, field: Floats) -> _Alone:
+    posterior = Posterior(scan, field)
+    best = posterior.best()
+    misfit = (field - best.field(scan.grid.fields)) @ scan.whitener
+    return _Alone(posterior, best, float(np.sqrt(np.mean(misfit**2))))
+
+
+def _posterior(scan: Scan, field: Floats, first: _Alone, known: Hints) -> Posterior:
     """Under an error that suits this map: one that no dipoles fit says less of its place."""
-    grid, first = scan.grid, Posterior(scan, field)
-    misfit = (field - first.best().field(grid.fields)) @ scan.whitener
-    error = max(1.0, float(np.mean(misfit**2))) * np.eye(len(misfit))
-    error += scan.whitener.T @ grid.jitter(first.best(1)) @ scan.whitener
-    return Posterior(Scan(grid, scan.whitener @ np.linalg.inv(np.linalg.cholesky(error)).T), field)
+    grid = scan.grid
+    error = max(1.0, first.error**2) * np.eye(scan.whitener.shape[1])
+    error += scan.whitener.T @ grid.jitter(first.posterior.best(1)) @ scan.whitener
+    whitener = scan.whitener @ np.linalg.inv(np.linalg.cholesky(error)).T
+    return Posterior(Scan(grid, whitener), field, known)
 
 
 def _fit(scan: Scan, posterior: Posterior, field: Floats, count: int) -> _Dipoles:

@@ -75,23 +75,41 @@ def moved(
         precision, drive = precision * size**2, drive * size
     else:  # a silent component, of whose place the data says nothing
         precision, drive, size = 1e-3 * np.eye(len(drive)), 1e-3 * old.map, 1.0
-    # Axes along which both the noise of the measured map and the head's error are independent.
     noise = np.linalg.inv(precision + 1e-9 * np.trace(precision) * np.eye(len(drive)))
-    root = np.linalg.inv(np.linalg.cholesky(noise + grid.jitter(old.dipoles))).T
-    spread, axes = np.linalg.eigh(root.T @ error.of(old.dipoles) @ root)
+    others = [c for c in components if c is not old]
+    new, norm = explained(noise @ drive, noise, old.dipoles, others, grid, error, any_two=any_two)
+    return new, norm * size
+
+
+def explained(
+    measured: Floats,
+    noise: Floats,
+    guess: Explanation,
+    others: Sequence[Component],
+    grid: Grid,
+    error: HeadError,
+    *,
+    any_two: bool = False,
+) -> tuple[Component, float]:
+    """The component behind a map that was ``measured`` with a ``noise`` covariance, and its norm.
+
+    The sizes of the head's error and of the grid's are taken from the dipoles of a ``guess``.
+    """
+    # Axes along which both the noise of the measured map and the head's error are independent.
+    root = np.linalg.inv(np.linalg.cholesky(noise + grid.jitter(guess))).T
+    spread, axes = np.linalg.eigh(root.T @ error.of(guess) @ root)
     to_axes, spread = root @ axes, spread.clip(0)
-    measured = noise @ drive
-    factor = _error_factor((measured - old.dipoles.field(grid.fields)) @ to_axes, spread)
+    factor = _error_factor((measured - guess.field(grid.fields)) @ to_axes, spread)
 
     scan = Scan(grid, to_axes / np.sqrt(1 + factor**2 * spread))
-    hints = _hints([c for c in components if c is not old], grid)
-    posterior = Posterior(scan, measured, hints, any_two=any_two)
+    known = hints([(other.dipoles, other.posterior) for other in others], grid)
+    posterior = Posterior(scan, measured, known, any_two=any_two)
     dipoles = posterior.best()
     misfit = (measured - dipoles.field(grid.fields)) @ scan.whitener
     field = measured - noise @ scan.whitener @ misfit
     norm = float(np.linalg.norm(field))
     dipoles = replace(dipoles, moments=dipoles.moments / norm)
-    return Component(field / norm, dipoles, posterior, factor), norm * size
+    return Component(field / norm, dipoles, posterior, factor), norm
 
 
 def _measured(maps: Floats, k: int, samples: Samples, variances: Floats) -> tuple[Floats, Floats]:
@@ -116,12 +134,13 @@ def _error_factor(misfit: Floats, spread: Floats) -> float:
     return float(np.exp(_LOG_FACTORS[cost.argmin()]))
 
 
-def _hints(others: Sequence[Component], grid: Grid) -> Hints:
+def hints(others: Sequence[tuple[Explanation, Posterior | None]], grid: Grid) -> Hints:
+    """What the dipoles of the same data's other maps, and their posteriors, suggest of one more."""
     places = np.full(len(grid.mni), 1 - _SAME_AREA)
-    for other in others:
-        away = np.sum((grid.mni[:, None] - grid.mni[other.dipoles.vertices]) ** 2, axis=2)
+    for dipoles, _ in others:
+        away = np.sum((grid.mni[:, None] - grid.mni[dipoles.vertices]) ** 2, axis=2)
         near = np.exp(-away.min(axis=1) / _AREA**2 / 2)
         places += _SAME_AREA / len(others) * near / (near @ grid.prior)
     # Laplace's rule of succession, on how many of the others are pairs.
-    pairs = sum(other.posterior.pair_probability for other in others if other.posterior)
+    pairs = sum(posterior.pair_probability for _, posterior in others if posterior)
     return Hints(places, (pairs + 1) / (len(others) - pairs + 1))

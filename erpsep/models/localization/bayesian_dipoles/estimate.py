@@ -12,9 +12,10 @@ from erpsep.heads import template
 from erpsep.heads.leadfield import LeadField
 from erpsep.models.localization.bayesian_dipoles.components import HeadError
 from erpsep.models.localization.bayesian_dipoles.courses import Samples
+from erpsep.models.localization.bayesian_dipoles.peaks import anchors, clear_peaks
 from erpsep.models.localization.bayesian_dipoles.scan import Grid, error_covariance, radius95
 from erpsep.models.localization.bayesian_dipoles.search import Found, find_components
-from erpsep.models.localization.bayesian_dipoles.spectrum import Spectrum
+from erpsep.models.localization.bayesian_dipoles.spectrum import Spectrum, span
 from erpsep.models.localization.localizer import Problem, principal_features
 from erpsep.models.localization.record import Arrays, CurrentErrors, Explanations, PlaceErrors
 from erpsep.preprocessing.noise import projector, trials_behind
@@ -35,6 +36,11 @@ _IN_CORTEX, _NOT_CORTEX = 5.0, 0.1
 #: in mm along each axis: with MEG, which hardly depends on the skull; with EEG in the subject's own
 #: anatomy; and with EEG in another head.
 _BLUR_MEG, _BLUR_OWN_HEAD, _BLUR_OTHER_HEAD = 2.0, 3.5, 5.5
+#: That is for maps with this relative error. It goes with the error that they show, within limits.
+_USUAL_ERROR, _BLUR_FACTORS = 0.08, (0.35, 1.1)
+#: A map is measured by a time course that was fitted to the same noise, so it seems surer than it
+#: is. This divides the log posterior behind a radius.
+_DOUBT = 1.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +107,8 @@ def estimate(
     # A third of the channels can be told apart at once, and each condition may bring its own.
     limit = min(most, max(1, matrix.shape[1] // 3) + len(data) - 1)
     found = find_components(late, level, grid, error, limit, width)
+    if held := anchors(clear_peaks(problem, onset), found.components, matrix, weights, grid, error):
+        found = find_components(late, level, grid, error, limit, width, held[:limit])
     _tell_of_limits(found, most, limit, len(matrix))
 
     # Currents describe these very averages, so only what is no source's counts as noise.
@@ -115,6 +123,7 @@ def estimate(
     courses = target @ np.linalg.pinv(found.maps, rtol=0.05)
     sizes = np.average(np.mean(courses**2, axis=1), axis=0, weights=level**2)
     head = sum(size * error.of(c.dipoles) for size, c in zip(sizes, found.components, strict=True))
+    head += _misfit(target * level[:, None, None], maps, unweigh, noise) * unweigh.T @ unweigh
     spread, axes = np.linalg.eigh(head)
 
     def whitened(variance: float) -> tuple[Samples, Floats]:
@@ -124,13 +133,14 @@ def estimate(
     samples, slow_maps = whitened(density)
     variances = samples.learn(slow_maps, samples.learn(slow_maps, updates=0) * start, updates=15)
     samples, fast_maps = whitened(noise)
+    blurs = _blurs(lead, seen, head_error * np.array([c.error for c in found.components]))
     return Estimate(
         vertices=vertices,
         loadings=loadings,
         maps=fast_maps,
         samples=samples,
         variances=variances,
-        places=_places(found, vertices, lead.mni, np.sqrt(sizes), _blur(lead, seen)),
+        places=_places(found, vertices, lead.mni, np.sqrt(sizes), blurs),
         explanations=_explanations(found, vertices),
     )
 
@@ -164,6 +174,19 @@ def _scatter_whitener(scatter: Floats) -> Floats:
     return axes / ((1 - shrinkage) * variances / variances.mean() + shrinkage) ** 0.25
 
 
+def _misfit(averages: Floats, maps: Floats, unweigh: Floats, noise: float) -> float:
+    """The variance per channel that no currents can explain, beyond the ``noise`` per feature.
+
+    ``unweigh`` is (channels, features). The noise of a large study is so small in its quietest
+    directions that, without this, those would decide the currents and much of the map be left out.
+    """
+    outside = np.linalg.pinv(unweigh)
+    basis = span(maps @ outside)
+    outside -= outside @ basis @ basis.T
+    left = np.mean(np.sum((averages @ outside) ** 2, axis=-1)) - noise * np.sum(outside**2)
+    return max(0.0, float(left)) / max(1, len(outside) - len(maps))
+
+
 def _place_prior(lead: LeadField, fields: Floats) -> Floats:
     """(sources,) for a component that was detected, which those with strong fields more often are.
 
@@ -176,13 +199,17 @@ def _place_prior(lead: LeadField, fields: Floats) -> Floats:
     return prior / prior.sum()
 
 
-def _blur(lead: LeadField, erps: ERPs) -> float:
-    """In mm: that of the head, and that of a place within a cell of its grid."""
+def _blurs(lead: LeadField, erps: ERPs, errors: Floats) -> Floats:
+    """(components,) in mm, for maps with these relative ``errors``.
+
+    It is that of the head, which all components share, and of a place within a cell of its grid.
+    """
     head = _BLUR_OWN_HEAD if lead.own_anatomy else _BLUR_OTHER_HEAD
     if set(erps.info.get_channel_types()) != {"eeg"}:
         head = _BLUR_MEG
+    factors = (np.sqrt(errors * errors.mean()) / _USUAL_ERROR).clip(*_BLUR_FACTORS)
     step = np.median(KDTree(lead.mni).query(lead.mni, [min(3, len(lead.mni))])[0])
-    return float(np.hypot(head, step / np.sqrt(12)))
+    return np.hypot(head * factors, step / np.sqrt(12))
 
 
 def _tell_of_limits(found: Found, most: int, count: int, channels: int) -> None:
@@ -214,17 +241,17 @@ def _units(found: Found, orientations: int) -> tuple[Ints, Floats, Floats]:
     return vertices, np.array(loadings), np.array(start)
 
 
-def _places(found: Found, vertices: Ints, mni: Floats, sizes: Floats, blur: float) -> PlaceErrors:
+def _places(found: Found, vertices: Ints, mni: Floats, sizes: Floats, blurs: Floats) -> PlaceErrors:
     """A source that several components share gets the radius of the one that gives it most."""
     radii, largest = np.zeros(len(vertices)), np.full(len(vertices), -1.0)
-    for component, size in zip(found.components, sizes, strict=True):
+    for component, size, blur in zip(found.components, sizes, blurs, strict=True):
         assert component.posterior is not None
         for vertex, moment in zip(
             component.dipoles.vertices, component.dipoles.moments, strict=True
         ):
             row, current = np.searchsorted(vertices, vertex), size * np.linalg.norm(moment)
             if current > largest[row]:
-                chances = component.posterior.around(vertex)
+                chances = component.posterior.around(vertex, doubt=_DOUBT)
                 radii[row], largest[row] = radius95(mni[vertex], mni, chances, blur), current
     return PlaceErrors(radius95_mm=radii.round(1))
 

@@ -10,6 +10,7 @@ from erpsep.heads.head import TEMPLATE, Head
 from erpsep.models.base import Fit, Model
 from erpsep.models.localization.bayesian_dipoles.estimate import Estimate, estimate
 from erpsep.models.localization.bayesian_dipoles.separated import condition_by_condition
+from erpsep.models.localization.bayesian_dipoles.spread import with_spread
 from erpsep.models.localization.localizer import Problem, Sensors
 from erpsep.models.screening import tell_of_outliers, without_copies
 from erpsep.preprocessing.scaling import Scaling
@@ -24,7 +25,8 @@ class BayesianDipoles(Model):
     """A few dipoles and pairs of dipoles, each with the radius that holds its true source.
 
     The averages are modelled as a sum of components. A component's map is the field of one dipole
-    or of two, plus an error that stands for a head that is not the subject's. Its activity is
+    or of two, plus an error that stands for a head that is not the subject's. EEG fields are
+    smoothed as far as the data calls for it, as a group's average does. A component's activity is
     Gaussian, with a variance that changes over time and is learnt from the data. ``InverseRNN``
     trains its network under this same model, and so finds the same places.
 
@@ -35,7 +37,8 @@ class BayesianDipoles(Model):
     pairs : bool
         Let a component be two dipoles, mirrored in the midline or not.
     head_error : float
-        The expected error of a component's map, relative to its size.
+        The expected error of a component's map, relative to its size. With 0, fields are not
+        smoothed either.
     tilt : bool
         Let dipoles tilt away from the cortical normal; they then have three columns each.
     wiener : bool
@@ -74,7 +77,7 @@ class BayesianDipoles(Model):
     scaling: Scaling = _NOISE
 
     def _fit(self, erps: ERPs, monitor: Monitor | None) -> Fit:
-        problem = Problem.pose(without_copies(erps), self.head, self.sensors)
+        problem = self.pose(without_copies(erps))
         tell_of_outliers(problem.seen)
         found = self.estimate(problem)
         activity, errors = found.posterior()
@@ -82,9 +85,15 @@ class BayesianDipoles(Model):
         problem.tell_of_misfit(sources)
         return Fit(
             sources=sources,
+            metrics={"spread_degrees": problem.lead.spread},
             arrays=problem.geometry(found.vertices).arrays() | errors,
             warmup_seconds=problem.setup_seconds,
         )
+
+    def pose(self, erps: ERPs) -> Problem:
+        """The data and the head, with the spread that the data shows unless the head is exact."""
+        problem = Problem.pose(erps, self.head, self.sensors)
+        return with_spread(problem, self.onset) if self.head_error else problem
 
     def estimate(self, problem: Problem) -> Estimate:
         """The dipoles, and the prior on their currents, under these settings."""

@@ -26,8 +26,9 @@ _SMOOTHNESS = 0.5
 #: In mm: the least distance between two dipoles of one map, and that by which homologous areas
 #: miss each other's mirror images. Nearer dipoles are one source, extended or off the grid.
 _APART, _ASYMMETRY = 30.0, 8.0
-#: So many of the likeliest candidates stand for the posterior, in choosing its centre.
-_LIKELIEST = 40
+#: So many of the likeliest candidates stand for the posterior, in choosing its centre; and none
+#: whose log probability lies by the second figure below the best.
+_LIKELIEST, _NEGLIGIBLE = 200, 6.0
 
 
 def error_covariance(gain: Floats, info: mne.Info) -> tuple[Floats, Floats]:
@@ -94,7 +95,9 @@ class Grid:
         for r, chance in _SYMMETRIES.items():
             spread = np.block([[same, r * mirror], [r * mirror, same]])
             power = self._power[both].sum(axis=1) + 2 * r * overlap
+            # Like a place, a pair is the more often detected the stronger its field is.
             chances = _MIRRORED * chance * prior[left] / prior[left].sum()
+            chances *= power / np.maximum(self._power[left], 1e-12 * power.mean())
             self.families.append(_family(both, spread, power, chances))
 
     def jitter(self, dipoles: "Explanation") -> Floats:
@@ -200,7 +203,8 @@ class Posterior:
         if any_two and self._of(2):
             self._add_any_two()
         totals = np.array([logsumexp(logs) for logs in self._logs])
-        self.pair_probability = float(min(1, np.exp(totals - logsumexp(totals))[1:].sum()))
+        self.log_evidence = float(logsumexp(totals))
+        self.pair_probability = float(min(1, np.exp(totals - self.log_evidence)[1:].sum()))
 
     def _log(self, family: Family, gram: Floats) -> Floats:
         """(candidates,) the log of prior times evidence, up to a constant."""
@@ -247,6 +251,7 @@ class Posterior:
         n = max(kept, key=lambda n: logsumexp(self._logs[n]))
         family, logs = self._families[n], self._logs[n]
         rows = np.argsort(logs)[-_LIKELIEST:]
+        rows = rows[logs[rows] > logs.max() - _NEGLIGIBLE]
         places = self._scan.grid.mni[family.vertices[rows]]
         apart = np.linalg.norm(places[:, None] - places, axis=-1).sum(axis=-1)
         row = rows[(apart @ np.exp(logs[rows] - logs.max())).argmin()]
@@ -255,10 +260,10 @@ class Posterior:
         moments = np.linalg.solve(curvature, self._drive[:, vertices].T.ravel())
         return Explanation(vertices, moments.reshape(len(vertices), -1))
 
-    def around(self, vertex: int, dipoles: int | None = None) -> Floats:
+    def around(self, vertex: int, dipoles: int | None = None, doubt: float = 1.0) -> Floats:
         """(sources,) the probability of each as the candidates' dipole nearest to ``vertex``.
 
-        ``dipoles`` takes the number of dipoles as known.
+        ``dipoles`` takes the number of dipoles as known, and ``doubt`` divides the logs.
         """
         mni = self._scan.grid.mni
         distance = np.linalg.norm(mni - mni[vertex], axis=1)
@@ -267,7 +272,7 @@ class Posterior:
         for n in kept:
             vertices = self._families[n].vertices
             nearest = vertices[np.arange(len(vertices)), distance[vertices].argmin(axis=1)]
-            chances += np.bincount(nearest, np.exp(self._logs[n] - top), len(mni))
+            chances += np.bincount(nearest, np.exp((self._logs[n] - top) / doubt), len(mni))
         return chances / chances.sum()
 
 

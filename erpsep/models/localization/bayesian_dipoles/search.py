@@ -1,10 +1,11 @@
 """Find the components of the data: each a time course, and the map of one dipole or two.
 
-Components are added one at a time, first for what is left unexplained and then for the peaks
-that several share. After each, every map in turn is estimated anew, with the other components'
-activity integrated out, and is moved to the dipoles that explain it best.
+Components are added one at a time, where most is left unexplained. After each, every map in turn
+is estimated anew, with the other components' activity integrated out, and is moved to the dipoles
+that explain it best.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,8 +22,6 @@ from erpsep.models.localization.bayesian_dipoles.spectrum import Spectrum
 _PENALTY = 20.0
 #: The share of the signal's power that it must explain.
 _LEAST_SHARE = 0.001
-#: So many peaks are tried, of at least this share of the largest one's power.
-_PEAKS, _LEAST_PEAK = 6, 0.05
 _FINAL_SWEEPS = 3
 _MOST_SAMPLES = 128
 #: The number of places at which a new component may start.
@@ -64,10 +63,19 @@ def band_limited(spectrum: Spectrum, maps: Floats, level: Floats, width: float |
 
 
 def find_components(
-    spectrum: Spectrum, level: Floats, grid: Grid, error: HeadError, most: int, width: float | None
+    spectrum: Spectrum,
+    level: Floats,
+    grid: Grid,
+    error: HeadError,
+    most: int,
+    width: float | None,
+    held: Sequence[Component] = (),
 ) -> Found:
-    """Up to ``most`` components of the averages; ``width`` is as in ``Samples``."""
-    search = _Search(grid, error)
+    """Up to ``most`` components of the averages; ``width`` is as in ``Samples``.
+
+    The search starts from the components ``held``, whose maps and dipoles it leaves as they are.
+    """
+    search = _Search(grid, error, held)
     while True:
         search.use(band_limited(spectrum, search.maps, level, width))
         count, evidence, unexplained = len(search.maps), search.evidence(), search.unexplained()
@@ -80,9 +88,6 @@ def find_components(
             search.keep(list(range(count)))
             break
         search.sweep()
-    for time in search.peaks() if width else ():
-        if len(search.components) < most:
-            search.try_peak(time)
     for sweep in range(_FINAL_SWEEPS):
         search.sweep(any_two=sweep > 0)
         search.prune()
@@ -95,8 +100,8 @@ class _Search:
     samples: Samples
     variances: Floats
 
-    def __init__(self, grid: Grid, error: HeadError) -> None:
-        self.grid, self.error, self.components = grid, error, list[Component]()
+    def __init__(self, grid: Grid, error: HeadError, held: Sequence[Component]) -> None:
+        self.grid, self.error, self.components, self._held = grid, error, list(held), held
         self._starts = np.arange(0, len(grid.fields), -(-len(grid.fields) // _STARTS))
         self._bases = np.linalg.qr(grid.fields[self._starts].mT)[0].mT
 
@@ -139,32 +144,6 @@ class _Search:
         field = np.linalg.svd(moments, full_matrices=False)[0][:, 0] @ self._bases[start]
         self._add(field, replace(samples, values=residual).learn(field[None], updates=3))
 
-    def peaks(self) -> list[int]:
-        """The times at which the modelled signal's power peaks, the largest first."""
-        power = self.samples.precision @ np.sum(self._modelled() ** 2, axis=2)
-        higher = np.maximum(np.maximum(power[:-2], power[2:]), _LEAST_PEAK * power.max())
-        times = 1 + np.flatnonzero(power[1:-1] > higher)
-        return times[np.argsort(-power[times])][:_PEAKS].tolist()
-
-    def try_peak(self, time: int) -> None:
-        """Give the map at a peak a component of its own, if that raises the evidence.
-
-        Similar maps, such as the N1's and the P2's, are otherwise modelled as what they share and
-        what they do not, and neither of those is a source's.
-        """
-        samples, before, evidence = self.samples, (self.components, self.variances), self.evidence()
-        modelled = self._modelled()[:, time]
-        field = np.linalg.svd(modelled * np.sqrt(samples.precision)[:, None])[2][0]
-        if np.abs(self.maps @ field).max() > 0.99:  # it has one
-            return
-        lags = (np.arange(samples.values.shape[1]) - time) / (1.5 * (samples.width or np.inf))
-        near = np.exp(-(lags[:, None] ** 2) / 2)
-        self.variances = self.variances * (1.001 - near) ** 2
-        self._add(field, ((modelled @ field)[:, None, None] ** 2 + 1e-6) * (near + 1e-3))
-        # The full penalty is asked by ``prune``, once the others have adapted.
-        if self.evidence() - evidence < _PENALTY / 4:
-            self.components, self.variances = before
-
     def sweep(self, *, any_two: bool = False) -> None:
         for k in range(len(self.components)):
             self._move(k, any_two)
@@ -196,6 +175,8 @@ class _Search:
             self.variances = self.samples.learn(self.maps, self.variances, 3)
 
     def _move(self, k: int, any_two: bool) -> None:
+        if any(self.components[k] is held for held in self._held):
+            return
         new, gain = moved(
             self.components, k, self.samples, self.variances, self.grid, self.error, any_two=any_two
         )

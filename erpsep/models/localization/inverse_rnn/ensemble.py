@@ -72,7 +72,7 @@ def combine(problem: Problem, members: Sequence[Member]) -> Fit:
     metrics: dict[str, float] = {"members": len(members), "n_sources": len(vertices)}
     for name in members[0].metrics.keys() - metrics.keys():
         total = sum(member.metrics[name] for member in members)
-        metrics[name] = total / len(members) if name.startswith("l1_") else total
+        metrics[name] = total / len(members) if name.startswith(("l1_", "spread")) else total
     return Fit(
         sources=stages[phases[-1]],
         metrics=dict(sorted(metrics.items())),

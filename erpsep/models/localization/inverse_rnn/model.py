@@ -114,7 +114,7 @@ class InverseRNN(Model):
             raise InputError("inverse_rnn needs at least one phase. Use phases=inverse.")
         steps = Steps(erps.times, None if self.dipoles is None else _RATE)
         inputs = pulses(steps.times, len(erps.conditions), self.pulse)
-        problem = Problem.pose(without_copies(erps), self.head, self.sensors)
+        problem = self.pose(without_copies(erps))
         tell_of_outliers(problem.seen)
         task, errors = self._task(problem)
         task = task.on(steps)
@@ -173,6 +173,7 @@ class InverseRNN(Model):
             arrays |= record.arrays()
         if task.loadings is not None:
             arrays["loadings"] = task.loadings
+            metrics["spread_degrees"] = problem.lead.spread
         return Fit(
             sources=stages[phase.name],
             metrics={"iterations": sum(map(len, curves.values())), **metrics},
@@ -182,23 +183,33 @@ class InverseRNN(Model):
             warmup_seconds=warmup,
         )
 
+    def pose(self, erps: ERPs) -> Problem:
+        """The data, and the head through which the network is read out."""
+        if self.dipoles is None:
+            return Problem.pose(erps, self.head, self.sensors)
+        return self._estimator(self.dipoles).pose(erps)
+
     def _task(self, problem: Problem) -> tuple[Task, Arrays]:
         """What the network is trained to do, and the records of the prior's errors."""
         if self.dipoles is None:
             return whole_head(problem, self.scaling.fit(problem.seen)), {}
-        estimator = BayesianDipoles(
-            dipoles=self.dipoles,
+        estimator = self._estimator(self.dipoles)
+        found = reused(estimator.get_params(), lambda: estimator.estimate(problem))
+        return under_prior(found), found.posterior()[1]
+
+    def _estimator(self, dipoles: int) -> BayesianDipoles:
+        return BayesianDipoles(
+            dipoles=dipoles,
             pairs=self.pairs,
             head_error=self.head_error,
             tilt=self.tilt,
             wiener=self.wiener,
             envelope=self.envelope,
             onset=self.pulse[0],
+            sensors=self.sensors,
+            head=self.head,
             scaling=self.scaling,
         )
-        settings = estimator.get_params(), self.head, self.sensors
-        found = reused(settings, lambda: estimator.estimate(problem))
-        return under_prior(found), found.posterior()[1]
 
     def _check_memory(self, hidden: int, columns: int, shape: tuple[int, ...]) -> None:
         conditions, times, features = shape

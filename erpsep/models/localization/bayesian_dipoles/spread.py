@@ -1,0 +1,72 @@
+"""How much smoother EEG maps are than the field of a point in one head.
+
+A source is a patch, and in a group's average it lies under other electrodes in every subject. A
+point explains the resulting map best if it is too deep, by 5 to 15 mm. But depth and spread damp a
+map's finer patterns at different rates, so the maps themselves say how large the spread is.
+"""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+from scipy.special import softmax
+
+from erpsep.erps import Floats
+from erpsep.heads.leadfield import LeadField
+from erpsep.models.localization.bayesian_dipoles.peaks import clear_peaks
+from erpsep.models.localization.bayesian_dipoles.scan import (
+    Grid,
+    Posterior,
+    Scan,
+    error_covariance,
+)
+from erpsep.models.localization.localizer import Problem
+from erpsep.preprocessing.noise import projector
+
+#: A spread in degrees → its prior probability. The largest is about that of a patch of 10 mm SD
+#: under electrodes that vary by 10 mm.
+_SPREADS = {0.0: 0.8, 8.0: 0.1, 12.0: 0.1}
+#: A map's expected error, relative to its norm.
+_ERROR = 0.1
+#: Fewer electrodes cannot tell spread from depth.
+_LEAST_CHANNELS = 12
+
+
+def with_spread(problem: Problem, onset: float) -> Problem:
+    """``problem`` in a head with the spread of the averages' highest peaks after ``onset``."""
+    seen = problem.seen
+    if not _can_tell(seen.info):
+        return problem
+    peaks = clear_peaks(problem, onset)
+    if not len(peaks.maps):
+        return problem
+    noise = peaks.noise / np.mean(np.sum(peaks.maps**2, axis=1) * peaks.trials)
+    spread = likeliest_spread(problem.lead, seen.info, peaks.maps, noise)
+    return replace(problem, lead=replace(problem.lead, spread=spread))
+
+
+def likeliest_spread(lead: LeadField, info: mne.Info, maps: Floats, noise: Floats) -> float:
+    """In degrees, for (maps, channels) of ``info``, each the field of one dipole or a pair.
+
+    ``noise`` is the (channels, channels) covariance of a map of unit norm.
+    """
+    if not _can_tell(info):
+        return 0.0
+    project, evidence = projector(info), []
+    picks = mne.pick_channels(lead.forward.ch_names, info["ch_names"], ordered=True)
+    gains = [replace(lead, spread=s).gain(free=True)[..., picks] @ project for s in _SPREADS]
+    error = error_covariance(gains[0], info)[1] * _ERROR**2 / len(project)
+    variances, axes = np.linalg.eigh(project @ (error + noise) @ project)
+    kept = variances > 1e-9 * variances[-1]
+    whitener = axes[:, kept] / np.sqrt(variances[kept])
+    maps = maps @ project / np.linalg.norm(maps @ project, axis=1, keepdims=True)
+    prior = np.sum((gains[0] @ whitener) ** 2, axis=(1, 2)) + np.finfo(float).tiny
+    for gain in gains:
+        scan = Scan(Grid(gain, lead.mni, lead.across, prior / prior.sum()), whitener)
+        evidence.append(sum(Posterior(scan, field).log_evidence for field in maps))
+    chances = softmax(np.log(list(_SPREADS.values())) + evidence)
+    return round(float(np.sqrt(chances @ np.square(list(_SPREADS)))), 0)
+
+
+def _can_tell(info: mne.Info) -> bool:
+    return set(info.get_channel_types()) == {"eeg"} and info["nchan"] >= _LEAST_CHANNELS
