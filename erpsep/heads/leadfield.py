@@ -133,7 +133,7 @@ def _positions(forward: mne.Forward) -> Floats:
 
 
 def _mni(head: Head, forward: mne.Forward) -> tuple[Floats, bool]:
-    """MNI coordinates from the subject's Talairach transform, or else as if it were fsaverage."""
+    """MNI coordinates from the subject's Talairach transform, or else by a fit to fsaverage."""
     positions, subject = _positions(forward), head.subject
     if head.name == "file":
         subject = forward["src"][0].get("subject_his_id") or ""
@@ -147,5 +147,5 @@ def _mni(head: Head, forward: mne.Forward) -> tuple[Floats, bool]:
                 return mne.head_to_mni(positions, subject, forward["mri_head_t"], folder), True
     guess = 1e3 * apply_trans(template.head_to_mri(), positions)
     if head.name == "sphere":  # its origin may be anywhere, so match the brains' centres
-        guess += (0, -20, 12) - guess.mean(axis=0)
-    return guess, False
+        return guess + template.BRAIN_CENTRE - guess.mean(axis=0), False
+    return template.registered(guess, surface=forward["src"].kind == "surface"), False

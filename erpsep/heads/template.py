@@ -17,6 +17,11 @@ _SHIPPED = Path(mne.__file__).parent / "data" / "fsaverage"
 #: The first 642 vertices of a FreeSurfer icosahedral mesh are its third subdivision.
 _BEM_VERTICES = 642
 _THICKEST_SKULL = 0.007
+#: Places fill a whole brain if there are so many, and their SD along each axis is within these
+#: multiples of the cortex's.
+_ENOUGH_PLACES, _WHOLE = 30, (0.75, 1.3)
+#: In MNI mm: the centre of the space inside the skull.
+BRAIN_CENTRE = (0, -20, 12)
 
 
 def subjects_dir() -> Path:
@@ -92,6 +97,25 @@ def cortex() -> Floats:
         return {"mni": points[np.concatenate([thickness.data.parts[s] for s in sides]) > 0.5]}
 
     return remembered("atlas", "cortex-1", compute)["mni"]
+
+
+def registered(places: Floats, *, surface: bool) -> Floats:
+    """(places, 3) in MNI mm, for those of an unknown brain that are only roughly so.
+
+    Fiducials place a brain 1 to 2 cm off. A cortical ``surface`` is fitted to the template's by an
+    affine map, and a volume is centred. A part of a brain is left where it is.
+    """
+    goal = cortex()
+    extent = places.std(axis=0) / goal.std(axis=0)
+    if len(places) < _ENOUGH_PLACES or extent.min() < _WHOLE[0] or extent.max() > _WHOLE[1]:
+        return places
+    if not surface:
+        return places - places.mean(axis=0) + BRAIN_CENTRE
+    tree, design = KDTree(goal), np.c_[places, np.ones(len(places))]
+    moved = places - places.mean(axis=0) + goal.mean(axis=0)
+    for _ in range(30):  # iterative closest points
+        moved = design @ np.linalg.lstsq(design, goal[tree.query(moved)[1]])[0]
+    return moved
 
 
 def cortex_share(mni: Floats, step: float) -> Floats:

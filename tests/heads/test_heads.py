@@ -4,10 +4,11 @@ import mne
 import numpy as np
 import pytest
 from localizing import SPHERE, sample, sample_head, two_dipoles
+from scipy.spatial.transform import Rotation
 
 from erpsep.datasets.simulated_meeg import SimulatedMeeg
 from erpsep.errors import InputError, Notice
-from erpsep.heads import template
+from erpsep.heads import sensors, template
 from erpsep.heads.head import Head
 from erpsep.heads.leadfield import lead_field
 from erpsep.settings import build
@@ -159,3 +160,26 @@ def test_simulated_meeg_has_the_papers_shape_and_lies_off_the_grid():
     grid = lead_field(Head(spacing="ico4"), erps.info).positions
     nearest = np.linalg.norm(truth.positions[:, None] - grid, axis=2).min(axis=1)
     assert ((nearest > 5e-4) & (nearest < 6e-3)).all()
+
+
+def test_smoothing_averages_a_field_over_stray_electrodes():
+    info, rng = cap("biosemi64"), np.random.default_rng(0)
+    rays = sensors.electrodes(info)[1] - sensors.fit_sphere(sensors.electrodes(info)[1])[0]
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+
+    def field(at):
+        offsets = at - [0.3, 0.1, 0.4]
+        return offsets @ [0, 0.6, 0.8] / np.linalg.norm(offsets, axis=-1) ** 3
+
+    turns = Rotation.from_rotvec(rng.normal(0, np.radians(10), (20000, 3))).as_matrix()
+    mean = field(rays @ turns).mean(axis=0)
+    left = np.linalg.norm(field(rays) @ sensors.smoothing(info, 10) - mean)
+    assert left < 0.2 * np.linalg.norm(field(rays) - mean)
+
+
+def test_an_unknown_cortex_is_fitted_to_the_templates_and_a_part_of_one_is_not():
+    true = np.random.default_rng(0).permutation(template.cortex())[:500]
+    rough = true @ Rotation.from_rotvec([0.1, 0, 0.03]).as_matrix() * [1.06, 0.95, 1] + [2, 8, 14]
+    assert np.linalg.norm(template.registered(rough, surface=True) - true, axis=1).mean() < 2
+    left = rough[true[:, 0] < 0]
+    np.testing.assert_array_equal(template.registered(left, surface=True), left)
