@@ -4,6 +4,7 @@ from functools import cache
 
 import mne
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from erpsep.datasets.simulated import Simulated
 from erpsep.erps import ERPs
@@ -54,6 +55,14 @@ def planted_maps(info, mni, directions):
         forward = in_subject(Head(), info, template.subjects_dir(), dipoles)
         forward = mne.convert_forward_solution(forward, force_fixed=True, use_cps=False)
     return forward["sol"]["data"].T.astype(float) @ projector(info), forward["source_rr"]
+
+
+def over_subjects(mni, directions, degrees=11, subjects=60):
+    """The dipoles of a group's average, in whom the brain is turned under the cap at random."""
+    turns = np.random.default_rng(0).normal(0, np.radians(degrees), (subjects // 2, 3))
+    turns = Rotation.from_rotvec(np.r_[turns, -turns]).as_matrix().mT
+    centre = np.array(template.BRAIN_CENTRE)
+    return np.concatenate((mni - centre) @ turns + centre), np.concatenate(directions @ turns)
 
 
 def two_dipoles(peaks=(0.12, 0.27), noise=1e-6, seed=0):

@@ -7,6 +7,7 @@ import pytest
 from localizing import two_dipoles
 
 from erpsep.datasets.separated import as_conditions
+from erpsep.datasets.simulated import Simulated
 from erpsep.errors import InputError
 from erpsep.heads.head import Head
 from erpsep.metrics.localization_error import magnitude
@@ -32,6 +33,18 @@ def test_each_source_is_a_condition_that_any_localizer_places(method):
     )
     if method in (BayesianDipoles, InverseRNN):
         np.testing.assert_allclose(size, np.diag([40e-9, 4e-9]), rtol=0.2, atol=4e-10)
+
+
+@pytest.mark.slow
+def test_the_network_fits_every_one_of_many_sources_however_late():
+    truth = Simulated(sources=10, subjects=(2,)).simulate()[1]
+    erps = as_conditions(replace(truth, positions=None))
+    ours, best = (
+        method(head=Head(name="sphere")).fit(erps).sources_.waveforms
+        for method in (InverseRNN, BayesianDipoles)
+    )
+    errors = np.linalg.norm(ours - best, axis=(1, 2)) / np.linalg.norm(best, axis=(1, 2))
+    assert errors.max() < 0.1
 
 
 def test_sources_are_chosen_by_number_and_a_localizers_are_refused():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from localizing import planted_maps, template_cap
+from localizing import over_subjects, planted_maps, template_cap
 
 from erpsep.datasets.simulated import Simulated
 from erpsep.heads import template
@@ -54,6 +54,14 @@ def test_a_bilateral_map_gets_a_pair_and_names_its_stronger_side(partner):
     assert np.linalg.norm(row[MNI] - places[0]) < 7
     assert row["partner_moment_nAm"] / row["moment_nAm"] == pytest.approx(0.7, abs=0.1)
     assert partner < 0 or abs(row["other_mni_x"]) < 25  # one dipole would lie deep between them
+
+
+def test_the_pair_of_a_groups_average_is_not_too_deep():
+    info, places = template_cap(), np.array([[42, -68, 0], [-42, -68, 0]])
+    group = over_subjects(places, np.array([[0.6, -0.6, -0.5], [-0.6, -0.6, -0.5]]))
+    row = table_of(planted_maps(info, *group)[0].mean(axis=0, keepdims=True), info).iloc[0]
+    assert row["pair"]
+    assert np.linalg.norm(np.abs(row[MNI].astype(float)) - np.abs(places[0])) < 6
 
 
 def test_the_radius_holds_dipoles_of_another_head_and_grows_with_the_maps_error():

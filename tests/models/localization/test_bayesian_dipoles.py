@@ -3,7 +3,16 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from localizing import SPHERE, TIMES, planted_maps, template_cap, two_dipoles
+from localizing import (
+    SPHERE,
+    TIMES,
+    over_subjects,
+    planted_maps,
+    sample,
+    sample_head,
+    template_cap,
+    two_dipoles,
+)
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi, multivariate_normal
 
@@ -13,6 +22,7 @@ from erpsep.erps import ERPs
 from erpsep.errors import InputError, Notice
 from erpsep.heads.head import Head
 from erpsep.heads.leadfield import lead_field
+from erpsep.metrics.fit import pearson
 from erpsep.metrics.localization_error import localization_errors, magnitude
 from erpsep.models.localization.bayesian_dipoles import BayesianDipoles
 from erpsep.models.localization.bayesian_dipoles.courses import Samples
@@ -103,6 +113,30 @@ def test_a_bilateral_response_is_two_sources_and_one_deep_dipole_without_pairs()
     assert abs(tables(erps, pairs=False)["peaks"]["mni_x"][0]) < 25
 
 
+def test_a_groups_average_is_found_to_be_spread_and_is_not_placed_too_deep():
+    def responses(dipoles):
+        """Three in turn from one pair of places, each with its own direction."""
+        turns = ([[0, 0.6, 0.8]] * 2, [[-1, 0, 0], [1, 0, 0]], [[0, 0.8, -0.6]] * 2)
+        parts = [synchronous(*dipoles(HESCHL, np.array(turn)), noise=3e-7) for turn in turns]
+        data = sum(np.roll(part.data, 12 * n, axis=1) for n, part in enumerate(parts))
+        return replace(parts[0], data=data)
+
+    one, group = responses(lambda *same: same), responses(over_subjects)
+    assert BayesianDipoles().fit(one).metrics_["spread_degrees"] < 3
+    model = BayesianDipoles().fit(group)
+    assert 6 <= model.metrics_["spread_degrees"] <= 11  # 11 was planted, and the prior is on 0
+    assert pearson(model.sources_.reconstruction(), group.average()) > 0.99
+    spread, sharp = (tables(group, head_error=e)["peaks"]["mni_x"][:2].abs() for e in (0.1, 0))
+    assert sharp.mean() + 3 < spread.mean() == pytest.approx(47, abs=5)
+
+
+def test_the_radius_grows_with_the_error_that_the_map_shows():
+    erps = synchronous(HESCHL[:1], [[0, 0.6, 0.8]], noise=2e-7)
+    wrong = replace(erps, data=erps.data * np.random.default_rng(0).normal(1, 0.1, 64))
+    exact, off = (tables(each)["peaks"]["radius95_mm"][0] for each in (erps, wrong))
+    assert exact + 4 < off < 25
+
+
 def test_two_synchronous_sources_need_not_be_mirrored():
     places = np.array([[-38, -24, 56], [30, -84, 8]])
     peaks = tables(synchronous(places, [[0, 1, 0], [0.6, 0, 0.8]]))["peaks"]
@@ -163,6 +197,15 @@ def test_a_poor_fit_is_told_of_and_a_good_one_is_not(recwarn):
         BayesianDipoles(head=SPHERE).fit(shuffled)
 
 
+def test_another_scaling_needs_no_noise():
+    erps, truth = two_dipoles(noise=1e-7)
+    erps = erps.select([0, 20])
+    erps = replace(erps, data=erps.data[:, 12:], times=erps.times[12:], kind="averages")
+    found = BayesianDipoles(head=Head(name="sphere"), scaling=Scaling("rms")).fit(erps).sources_
+    largest = found.positions[magnitude(found).max(axis=(0, 1)).argmax()]
+    assert np.linalg.norm(truth.positions - largest, axis=1).min() < 0.015
+
+
 def test_current_source_density_is_refused():
     erps = two_dipoles()[0]
     info = mne.create_info(erps.channels, 100, "csd")
@@ -196,8 +239,17 @@ def test_sources_not_yet_found_do_not_pass_for_noise():
     assert true / 2 < capped < 2 * true < free
 
 
-def test_the_auditory_n1_lies_near_heschls_gyrus(data_dir):
+@pytest.mark.parametrize("subjects", [slice(32), slice(16), slice(16, 32)])
+def test_the_auditory_n1_lies_near_heschls_gyrus(data_dir, subjects):
     erps = Oddball(groups=("adults",), difference=False).load()
+    erps = erps.select(np.isin(erps.subject, np.unique(erps.subject)[subjects]))
     table = strongest_table(Result(erps, BayesianDipoles().fit(erps)), (0.1, 0.1))
-    standards = table[table["condition"] == "adults/standard"]
-    assert np.linalg.norm(standards[MNI] - HESCHL, axis=1).mean() < 20
+    for _, rows in table.groupby("condition"):
+        assert np.linalg.norm(rows[MNI] - HESCHL, axis=1).mean() < 20
+
+
+def test_the_m100_of_a_head_without_a_talairach_transform_is_temporal(data_dir):
+    erps = sample(data_dir)
+    model = BayesianDipoles(head=sample_head(data_dir, "oct4")).fit(erps)
+    regions = strongest_table(Result(erps, model), (0.09, 0.09))["region"]
+    assert regions.str.match("Temporal_(Sup|Mid)|Heschl").all()

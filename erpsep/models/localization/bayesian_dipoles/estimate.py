@@ -57,6 +57,7 @@ class Estimate:
     maps : (units, features) their whitened fields
     samples : the whitened averages, less the bands that hold no signal
     variances : (conditions, times, units) of the activity, under the prior
+    present : (conditions, 1, units) 0 where a unit has no part in a condition; None is all 1
     """
 
     vertices: Ints
@@ -66,6 +67,7 @@ class Estimate:
     variances: Floats
     places: PlaceErrors
     explanations: Explanations
+    present: Floats | None = None
 
     def posterior(self) -> tuple[Floats, Arrays]:
         """The (conditions, times, units) likeliest activity, and the records of its errors."""
@@ -124,10 +126,10 @@ def estimate(
     sizes = np.average(np.mean(courses**2, axis=1), axis=0, weights=level**2)
     head = sum(size * error.of(c.dipoles) for size, c in zip(sizes, found.components, strict=True))
     head += _misfit(target * level[:, None, None], maps, unweigh, noise) * unweigh.T @ unweigh
-    spread, axes = np.linalg.eigh(head)
+    errors, axes = np.linalg.eigh(head)
 
     def whitened(variance: float) -> tuple[Samples, Floats]:
-        whitener = axes / np.sqrt(variance + spread.clip(0))
+        whitener = axes / np.sqrt(variance + errors.clip(0))
         return Samples(target @ whitener, level**2, 1.0, width), maps @ whitener
 
     samples, slow_maps = whitened(density)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from erpsep.erps import Floats, sensor_types
+from erpsep.errors import InputError
 from erpsep.models.localization.bayesian_dipoles.components import Component, HeadError, explained
 from erpsep.models.localization.bayesian_dipoles.scan import Grid
 from erpsep.models.localization.localizer import Problem
@@ -33,7 +34,7 @@ _ALIKE = 0.95
 #: mixture of sources that the search has parted strays farther.
 _TOLERANCE = 2.2
 #: Nor may it stray more than so many times the expected error.
-_WORST = 2.4
+_WORST = 2.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,11 @@ class Peaks:
 
 def clear_peaks(problem: Problem, onset: float) -> Peaks:
     """The highest peaks of each condition's field power after ``onset``, the highest first."""
-    seen, noise = problem.seen, problem.noise
+    seen = problem.seen
+    try:
+        noise = problem.noise
+    except InputError:  # other scalings than by the noise do without it
+        return Peaks(seen.data[0, :0], np.empty(0), np.empty(0), np.eye(len(seen.channels)))
     maps, weights = seen.average() @ projector(seen.info), np.empty(len(seen.channels))
     for picks in sensor_types(seen.info).values():
         weights[picks] = 1 / (np.diag(noise.covariance)[picks].mean() or np.inf)

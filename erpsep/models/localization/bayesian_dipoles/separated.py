@@ -47,11 +47,11 @@ def _joined(parts: Sequence[Estimate]) -> Estimate:
     vertices = np.unique(np.concatenate([part.vertices for part in parts]))
     loadings, variances, sources, radii = [], [], [], np.zeros(len(vertices))
     for c, part in enumerate(parts):
-        rows, units = np.searchsorted(vertices, part.vertices), len(part.loadings)
-        own = part.loadings.reshape(units, len(rows), -1)
-        wide = np.zeros((units, len(vertices), own.shape[-1]))
+        rows, count = np.searchsorted(vertices, part.vertices), len(part.loadings)
+        own = part.loadings.reshape(count, len(rows), -1)
+        wide = np.zeros((count, len(vertices), own.shape[-1]))
         wide[:, rows] = own
-        loadings.append(wide.reshape(units, -1))
+        loadings.append(wide.reshape(count, -1))
         absent = _ABSENT * part.variances.max(axis=1, keepdims=True)
         variances.append(
             np.where(np.arange(len(parts))[:, None, None] == c, part.variances, absent)
@@ -59,6 +59,7 @@ def _joined(parts: Sequence[Estimate]) -> Estimate:
         sources.append(rows[part.explanations.component_sources])
         np.maximum.at(radii, rows, part.places.radius95_mm)
     found = [part.explanations for part in parts]
+    units = [len(part.loadings) for part in parts]
     return Estimate(
         vertices=vertices,
         loadings=np.concatenate(loadings),
@@ -69,6 +70,7 @@ def _joined(parts: Sequence[Estimate]) -> Estimate:
             precision=np.ones(len(parts)),
         ),
         variances=np.concatenate(variances, axis=-1),
+        present=np.repeat(np.eye(len(parts), dtype=np.float32), units, axis=1)[:, None],
         places=PlaceErrors(radius95_mm=radii),
         explanations=Explanations(
             component_sources=np.concatenate(sources),

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from erpsep.erps import Floats
+from erpsep.errors import InputError
 from erpsep.heads.leadfield import LeadField
 from erpsep.models.localization.bayesian_dipoles.peaks import clear_peaks
 from erpsep.models.localization.bayesian_dipoles.scan import (
@@ -54,7 +55,10 @@ def likeliest_spread(lead: LeadField, info: mne.Info, maps: Floats, noise: Float
         return 0.0
     project, evidence = projector(info), []
     picks = mne.pick_channels(lead.forward.ch_names, info["ch_names"], ordered=True)
-    gains = [replace(lead, spread=s).gain(free=True)[..., picks] @ project for s in _SPREADS]
+    try:
+        gains = [replace(lead, spread=s).gain(free=True)[..., picks] @ project for s in _SPREADS]
+    except InputError:  # the electrodes of a user's own forward solution need not span a head
+        return 0.0
     error = error_covariance(gains[0], info)[1] * _ERROR**2 / len(project)
     variances, axes = np.linalg.eigh(project @ (error + noise) @ project)
     kept = variances > 1e-9 * variances[-1]

@@ -137,7 +137,7 @@ class InverseRNN(Model):
             damping=self.damping,
             seed=self.seed,
         )
-        maps = problem.maps(task.vertices, len(task.currents(task.unit)))
+        maps = problem.maps(task.vertices, task.columns)
         slow = self.slow_above is not None and len(task.vertices) > self.slow_above
 
         def predict(activity: Floats, readout: Floats) -> Floats:

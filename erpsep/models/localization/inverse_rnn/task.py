@@ -36,6 +36,8 @@ class Task:
     target : (conditions, times, features) the scaled averages
     counts : (conditions,) their weights
     stiffness : (conditions, times, units) the prior's weight on squared activity, if any
+    present : (conditions, 1, units) 0 where a unit is not read out. To be silent in most
+        conditions and active in one is so hard to learn that a unit would be silent in all.
     """
 
     vertices: Ints
@@ -46,10 +48,15 @@ class Task:
     loadings: Floats | None = None
     spread: float = 0.0
     stiffness: Floats | None = None
+    present: Floats | float = 1.0
+
+    @property
+    def columns(self) -> int:
+        return len(self.unit) if self.loadings is None else self.loadings.shape[1]
 
     def currents(self, activity: Floats) -> Floats:
-        """(…, units) → (…, columns), in A·m."""
-        scaled = activity * self.unit
+        """(conditions, times, units) → (conditions, times, columns), in A·m."""
+        scaled = activity * self.present * self.unit
         return scaled if self.loadings is None else scaled @ self.loadings
 
     def on(self, steps: Steps) -> Self:
@@ -95,8 +102,10 @@ class Task:
         weights = (self.stiffness / self.target.size).astype(np.float32)
 
         def with_prior(sources: Floats, readout: Floats) -> Loss:
+            sources = sources * self.present
             loss, pull = error(sources, readout), weights * sources
-            return Loss(loss.value + float(np.vdot(pull, sources)), loss.sources + 2 * pull)
+            gradient = (loss.sources + 2 * pull) * self.present
+            return Loss(loss.value + float(np.vdot(pull, sources)), gradient)
 
         return with_prior
 
@@ -132,4 +141,5 @@ def under_prior(found: Estimate) -> Task:
         target=samples.values / size,
         counts=samples.precision,
         stiffness=unit**2 / found.variances / size**2,
+        present=1.0 if found.present is None else found.present,
     )
