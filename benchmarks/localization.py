@@ -1,6 +1,6 @@
 """How near each localizer comes to planted sources. Prints Markdown tables.
 
-The defaults were chosen on the cases from seeds 1000 and 2000; those here start from seed 0.
+The defaults were chosen on the cases from seeds 1000, 2000 and 3000; those here lie below 1000.
 """
 
 import argparse
@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from sklearn.base import clone
 from erpsep.errors import FitError, Notice
 from erpsep.heads.head import TEMPLATE
 from erpsep.heads.leadfield import lead_field
-from erpsep.metrics.localization_error import MISS_MM, localization_errors
+from erpsep.metrics.localization_error import MISS_MM, localization_errors, matches
 from erpsep.models.base import Model
 from erpsep.models.localization.record import PlaceErrors
 
@@ -44,15 +45,13 @@ def measure(model: Model, case: Case) -> list[dict[str, float]]:
     except FitError:
         return [{"error": MISS_MM, "waveform_r": 0, "waveform_error": 1}] * case.truth.n_sources
     seconds, radii = time.process_time() - start, PlaceErrors.find(model.fit_)
-    # Waveforms are scored only where the largest source at a peak must be that source.
-    waves = localization_errors(case.truth, sources)[["waveform_r", "waveform_error"]]
-    records = [{} if case.together else row for row in waves.to_dict("records")]
-    for record, true, k in zip(records, case.truth.positions, case.matches(sources), strict=True):
-        record["error"] = (
-            MISS_MM if k is None else 1e3 * np.linalg.norm(sources.positions[k] - true)
-        )
-        record |= {"seconds": seconds, "radius": radii.radius95_mm[k or 0] if radii else np.nan}
-    return records
+    errors = localization_errors(case.truth, sources).rename(columns={"error_mm": "error"})
+    return errors.assign(
+        seconds=seconds,
+        radius=[
+            radii.radius95_mm[k or 0] if radii else np.nan for k in matches(case.truth, sources)
+        ],
+    ).to_dict("records")
 
 
 def run(methods: Mapping[str, Model], chosen: Iterator[Case]) -> pd.DataFrame:
@@ -92,21 +91,31 @@ def print_errors(table: pd.DataFrame) -> None:
 
 
 def print_factors(table: pd.DataFrame) -> None:
-    """The errors by each factor of the exact heads, and by each kind of wrong head."""
-    exact, wrong = (table[table["set"] == kind] for kind in ("exact head", "wrong head"))
-    parts = [(exact, name) for name in ("variant", "sources", "depth", "sensors", "noise")]
-    rows = []
-    for part, factor in (*parts, (wrong, "variant")):
-        for level, own in part.groupby(factor, sort=False):
+    """The errors by each factor of the exact heads."""
+    exact, rows = table[table["set"] == "exact head"], []
+    for factor in ("variant", "sources", "depth", "sensors", "noise"):
+        for level, own in exact.groupby(factor, sort=False):
             errors = own.groupby(["method", "case"], sort=False).error.mean()
             means = errors.groupby("method", sort=False).mean()
             rows.append([str(level), *(f"{mean:.1f}" for mean in means)])
     print_table(["Error, mm", *table.method.unique()], rows)
 
 
+def print_wrong_heads(table: pd.DataFrame) -> None:
+    """The first method's error, and by how much each other's exceeds it, ± the standard error."""
+    rows = []
+    for kind, own in [*table.groupby("variant", sort=False), ("all", table)]:
+        errors = own.pivot_table("error", "case", "method", sort=False)
+        more = errors.iloc[:, 1:].sub(errors.iloc[:, 0], axis=0)
+        cells = [f"{more[name].mean():+.1f} ± {more[name].sem():.1f}" for name in more]
+        rows.append([f"{kind} ({len(errors)})", f"{errors.iloc[:, 0].mean():.1f}", *cells])
+    print_table(["Error, mm", *table.method.unique()], rows)
+
+
 def print_radii(table: pd.DataFrame) -> None:
     groups = [("all", table)]
-    for factor in ("set", "depth", "noise"):
+    kind = table["variant"].where(table["set"] == "wrong head")
+    for factor in ("set", kind, "depth", "noise"):
         groups += [(str(level), part) for level, part in table.groupby(factor, sort=False)]
     rows = [
         [name, str(len(p)), f"{(p.error <= p.radius).mean():.0%}", f"{p.radius.median():.1f}"]
@@ -122,6 +131,8 @@ def main(arguments: Sequence[str] = ()) -> None:
     choice.add_argument("--full", action="store_true", help="all cases, not half")
     choice.add_argument("--ablation", action="store_true", help="the default without each part")
     choice.add_argument("--paper", action="store_true", help="beside the published protocol")
+    choice.add_argument("--wrong-heads", action="store_true", help="each kind, on more cases")
+    choice.add_argument("--radii", action="store_true", help="how often they hold, on more cases")
     parser.add_argument("--seed", type=int, default=0, help="that of the first case")
     options = parser.parse_args(arguments)
     if not sample_folder():
@@ -131,11 +142,17 @@ def main(arguments: Sequence[str] = ()) -> None:
     elif options.paper:
         exact = (c for c in all_cases(options.seed, 2) if c.factors["variant"] == "template head")
         print_errors(run(PROTOCOLS, exact))
+    elif options.wrong_heads:
+        rivals = {name: METHODS[name] for name in ("bayesian_dipoles", "dspm", "sloreta")}
+        draws = (hard_cases("wrong head", options.seed + first) for first in (0, 200, 400))
+        print_wrong_heads(run(rivals, chain(*draws)))
+    elif options.radii:
+        draws = (all_cases(options.seed + first, 0) for first in (0, 200))
+        print_radii(run({"bayesian_dipoles": METHODS["bayesian_dipoles"]}, chain(*draws)))
     else:
         table = run(METHODS, all_cases(options.seed, 0 if options.full else 1))
         print_errors(table)
         print_factors(table)
-        print_radii(table[table.method == "bayesian_dipoles"])
 
 
 if __name__ == "__main__":

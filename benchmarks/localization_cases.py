@@ -13,39 +13,18 @@ import numpy as np
 from erpsep.datasets.simulated_meeg import SimulatedMeeg, bumps, choose_dipoles
 from erpsep.erps import ERPs, sensor_types
 from erpsep.heads.head import Head
-from erpsep.metrics.localization_error import magnitude
 from erpsep.preprocessing.noise import projector
 from erpsep.sources import Sources
 
 
 @dataclass(frozen=True)
 class Case:
-    """Data, its truth, the head to search, and the factors that describe the case.
-
-    ``together`` are the pairs of true sources that are active at the same time.
-    """
+    """Data, its truth, the head to search, and the factors that describe the case."""
 
     erps: ERPs
     truth: Sources
     head: Head
     factors: dict[str, str]
-    together: tuple[tuple[int, int], ...] = ()
-
-    def matches(self, estimate: Sources) -> list[int | None]:
-        """The estimate's largest source at each true source's peak; None if it is silent there.
-
-        Of true sources that are active together, each gets the largest on its own side: nearer to
-        it than to the other. If none is active there, it gets the largest of all.
-        """
-        true_size, size, found = magnitude(self.truth), magnitude(estimate), []
-        away = np.linalg.norm(estimate.positions[:, None] - self.truth.positions, axis=2)
-        for k in range(self.truth.n_sources):
-            now = size[np.unravel_index(true_size[..., k].argmax(), size.shape[:2])]
-            for pair in (pair for pair in self.together if k in pair):
-                own = now * (away[:, k] == away[:, pair].min(axis=1))
-                now = own if own.any() else now
-            found.append(int(now.argmax()) if now.any() else None)
-        return found
 
 
 def sample_folder() -> Path | None:

@@ -71,9 +71,8 @@ def hard_cases(kind: str, first_seed: int) -> Iterator[Case]:
         if kind == "crowded":
             cortex = cortex.pick(np.arange(0, cortex.info["nchan"], 2))
         rows = choose_dipoles(cortex.positions, cortex.depths, depth, count, rng)
-        waves, together = _AMPLITUDE * bumps(TIMES, 2, count, rng), ()
+        waves = _AMPLITUDE * bumps(TIMES, 2, count, rng)
         for k in range({"bilateral": 1, "correlated": 1, "crowded": count}.get(kind, 0)):
-            together = (*together, (k, len(rows)))
             rows, waves = _with_partner(cortex, rows, waves, k, kind != "correlated", rng)
         fields, positions = cortex.fields[rows], cortex.positions[rows]
         if kind == "patches" or variant == "group average":
@@ -96,7 +95,7 @@ def hard_cases(kind: str, first_seed: int) -> Iterator[Case]:
         )
         factors = {"set": kind, "variant": variant, "depth": depth, "noise": f"{noise} noise"}
         truth = Sources.of(erps, waves, fields, positions=positions)
-        yield Case(erps, truth, Head(), factors, together)
+        yield Case(erps, truth, Head(), factors)
 
 
 def _with_partner(cortex, rows, waves, k, mirrored, rng):

@@ -1,9 +1,9 @@
-"""Where the localizers put components whose origin is known. Prints a Markdown table."""
+"""Where the localizers put components whose origin is known. Prints Markdown tables."""
 
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,9 @@ from sklearn.base import clone
 
 import erpsep
 from erpsep import ERPs
+from erpsep.datasets.oddball import Oddball
 from erpsep.metrics.projections import principal
+from erpsep.preprocessing.steps import STANDARD
 from erpsep.scoring.localization.dipoles import dipole_table
 from erpsep.scoring.localization.peaks import strongest_table
 
@@ -30,10 +32,53 @@ def somatosensory() -> ERPs:
     return erpsep.read(Path(os.environ["ERPSEP_DATA"], "studies", "sep_256"), preprocess=steps)
 
 
-def oddball_subset(seed: int) -> ERPs:
+def adults(**steps) -> ERPs:
+    return Oddball(groups=("adults",), difference=False).load(replace(STANDARD, **steps))
+
+
+def subsets(erps: ERPs, count: int, seeds: range) -> Iterator[ERPs]:
+    for seed in seeds:
+        kept = np.random.default_rng(seed).permutation(np.unique(erps.subject))[:count]
+        yield erps.select(np.isin(erps.subject, kept))
+
+
+def without(channels: str) -> ERPs:
     erps = study("oddball_adults")
-    kept = np.random.default_rng(seed).permutation(np.unique(erps.subject))[:24]
-    return erps.select(np.isin(erps.subject, kept))
+    erps = erps.pick(np.flatnonzero(~np.isin(erps.channels, channels.split())))
+    return replace(erps, data=erps.data - erps.data.mean(axis=2, keepdims=True))
+
+
+def alone(condition: int) -> ERPs:
+    erps = study("oddball_adults")
+    rows = erps.condition == condition
+    return replace(
+        erps,
+        **{name: getattr(erps, name)[rows] for name in ("data", "subject", "n_trials")},
+        conditions=(erps.conditions[condition],),
+        condition=np.zeros(rows.sum(), int),
+    )
+
+
+#: Other versions of the auditory study. The defaults were chosen on seeds below 100.
+VERSIONS: dict[str, Callable[[], Iterable[ERPs]]] = {
+    "24 of the adults": lambda: subsets(study("oddball_adults"), 24, range(100, 106)),
+    "16 of the adults": lambda: subsets(study("oddball_adults"), 16, range(110, 118)),
+    "8 of the adults": lambda: subsets(study("oddball_adults"), 8, range(120, 126)),
+    "18 to 24 channels": lambda: map(
+        without, ("FC5 FC1 CP5 CP1 CP6 CP2 FC6 FC2 M1 M2", "Fp1 Fp2 F7 F8", "FC1 FC2 CP1 CP2 T7 T8")
+    ),
+    "other filters, windows and references": lambda: (
+        adults(h_freq=30.0, sfreq=250.0),
+        adults(h_freq=12.0),
+        adults(tmin=-0.1, tmax=0.3),
+        adults(reference=("M1", "M2")),
+    ),
+    "standards alone, 24 adults": lambda: subsets(alone(1), 24, range(130, 134)),
+    "novel sounds alone, 24 adults": lambda: subsets(alone(0), 24, range(140, 146)),
+    "24 of the children (their P1)": lambda: subsets(
+        study("oddball_children"), 24, range(150, 154)
+    ),
+}
 
 
 #: Component → its data, condition and time in s.
@@ -64,15 +109,36 @@ def strongest(result: erpsep.Result, condition: str, time: float) -> pd.DataFram
         sources.conditions.index(condition), np.abs(sources.times - time).argmin()
     ]
     k = np.argmax(np.abs(now) * np.linalg.norm(summary.maps, axis=1))
-    own = replace(summary, waveforms=summary.waveforms[..., [k]], maps=summary.maps[[k]])
-    row = dipole_table(own, sources.info)
-    return pd.concat([row, row.assign(mni_x=-row["mni_x"])]) if row["pair"][0] else row
+    row = dipole_table(summary, sources.info).iloc[[k]]
+    return pd.concat([row, row.assign(mni_x=-row["mni_x"])]) if row["pair"].item() else row
 
 
 def from_heschl(rows: pd.DataFrame) -> float:
     """In mm: from each gyrus to the nearest of ``rows``, on average."""
     goals = HESCHL * np.array([[1, 1, 1], [-1, 1, 1]])
     return np.linalg.norm(rows[MNI].to_numpy() - goals[:, None], axis=2).min(axis=1).mean()
+
+
+def first_peaks(result: erpsep.Result) -> Iterator[float]:
+    """Each condition's distance from Heschl's gyrus at its peak of field power around 100 ms."""
+    erps = result.erps
+    power = erps.average().std(axis=2) * (np.abs(erps.times - 0.095) < 0.026)
+    for condition, time in zip(erps.conditions, erps.times[power.argmax(axis=1)], strict=True):
+        yield from_heschl(strongest(result, condition, time))
+
+
+def print_versions(methods: Sequence[str]) -> None:
+    """The mean distance over versions and conditions, and how many are within 20 mm."""
+    rows = []
+    for name, load in VERSIONS.items():
+        versions, cells = list(load()), [name]
+        for method in methods:
+            away = np.array([mm for erps in versions for mm in first_peaks(fit(method, erps))])
+            cells.append(
+                f"{away.mean():.0f} (worst {away.max():.0f}; {sum(away <= 20)}/{len(away)})"
+            )
+        rows.append(cells)
+    print_table(["From Heschl's gyrus, mm", *methods], rows)
 
 
 def main(methods: Sequence[str] = ()) -> None:
@@ -89,12 +155,8 @@ def main(methods: Sequence[str] = ()) -> None:
             cell = f"{found['region'].iloc[0]} ({x:.0f}, {y:.0f}, {z:.0f})"
             cells.append(cell + f"; {from_heschl(found):.0f} mm" * ("adults" in condition))
         rows.append(cells)
-    rows.append(["N1, standards, 6 random sets of 24 adults"])
-    for method in methods:
-        fits = (fit(method, oddball_subset(100 + seed)) for seed in range(6))
-        away = [from_heschl(strongest(result, "adults/standard", 0.1)) for result in fits]
-        rows[-1].append(f"{np.mean(away):.0f} mm ({min(away):.0f} to {max(away):.0f})")
     print_table(["Strongest source", *methods], rows)
+    print_versions(methods)
 
 
 if __name__ == "__main__":

@@ -55,6 +55,15 @@ def test_localization_error_is_the_distance_to_the_largest_source_and_silence_is
     assert localization_errors(truth, silent)["error_mm"].tolist() == [MISS_MM] * 2
 
 
+def test_sources_that_peak_together_are_each_held_against_their_own_estimate():
+    _, truth = two_dipoles(peaks=(0.15, 0.15))
+    truth = replace(truth, waveforms=truth.waveforms[[0, 0]])  # the left is always the larger
+    moved = replace(truth, positions=truth.positions + np.array([[0.003, 0.004, 0], [0, 0, 0.02]]))
+    np.testing.assert_allclose(localization_errors(truth, moved)["error_mm"], [5, 20])
+    faint = replace(moved, waveforms=moved.waveforms * [1, 0.01])
+    assert localization_errors(truth, faint)["error_mm"][1] > 70
+
+
 @pytest.fixture(scope="module")
 def results(data_dir):
     erps, head = sample(data_dir), sample_head(data_dir, "oct3")
