@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 from localizing import SPHERE, two_dipoles
 from matplotlib.patches import Circle
+from matplotlib.text import Text
 
 from erpsep.errors import InputError
-from erpsep.heads.atlas import in_words
+from erpsep.heads.atlas import in_words, regions_near
 from erpsep.heads.head import Head
 from erpsep.models.localization.bayesian_dipoles import BayesianDipoles
 from erpsep.models.localization.inverse_rnn import InverseRNN
 from erpsep.models.localization.minimum_norm import MinimumNorm
-from erpsep.report.localization import brain, comparison, places
+from erpsep.report.localization import brain, comparison, glass, places
 from erpsep.report.page import Page
 from erpsep.rnn.phases import Phase
 from erpsep.scoring.localization.comparison import compare
@@ -41,6 +42,25 @@ def test_the_brain_shows_the_windows_source_within_its_radius(result, window, si
     (circle,) = [patch for patch in from_above.patches if isinstance(patch, Circle)]
     assert (*circle.center, circle.radius) == (row["mni_x"], row["mni_y"], row["radius95_mm"])
     assert f"on the {side}" in brain.sentences(result, score(result), window)[0]
+
+
+def test_circles_are_whole_and_names_clear_of_each_other():
+    figure, axes = glass.brains(1)
+    ax, points = axes[0, 1], np.array([[40.0, 60], [44, 62], [48, 60], [44, 56]])
+    glass.sphere(ax, "back", np.array([40, 0, 60]), 55, "red")
+    glass.make_room(axes.flat)
+    glass.name_points(ax, points, ["S10", "S11", "S12", "S13"])
+    assert min(ax.get_xlim()[1] - 95, ax.get_ylim()[1] - 115) >= 0
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in ax.texts if text.get_text()[0] == "S"]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+def test_the_regions_near_a_place_begin_with_its_own():
+    assert regions_near(np.array([[-38, -22, 56]]), np.array([20]))[:2] in (
+        ["Precentral_L", "Postcentral_L"],
+        ["Postcentral_L", "Precentral_L"],
+    )
 
 
 @pytest.mark.parametrize("window", [(100, 200), (0.2, 0.1)])

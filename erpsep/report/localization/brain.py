@@ -1,9 +1,10 @@
 """A localizer's part of the report."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from erpsep.heads.atlas import in_words
+from erpsep.heads.atlas import in_words, regions_near
 from erpsep.models.localization.record import Geometry, HiddenActivity
 from erpsep.report.localization import currents, places
 from erpsep.report.localization.source_estimates import write_source_estimates
@@ -63,21 +64,40 @@ def sentences(result: Result, scores: Scores, window: Window = None) -> list[str
     """The finding in a few words: where, when and how sure."""
     table, said = strongest_table(result, window), []
     size = "statistic" if "statistic" in table else "current_nAm"
-    for row in table.nlargest(len(table), size).drop_duplicates("hemisphere").to_dict("records"):
+    rows = table.nlargest(len(table), size).drop_duplicates("hemisphere")
+    for row in rows.to_dict("records"):
         place = ", ".join(str(round(row[f"mni_{axis}"])) for axis in "xyz").replace("-", "−")
         radius = row["radius95_mm"]
         within = f", to within {radius:.0f} mm" if np.isfinite(radius) else ""
         said.append(
-            f"The strongest source on the {row['hemisphere']}, {row['source']}, is centred in the "
-            f"{in_words(row['region'], side=False)} (MNI {place}{within}), "
+            f"The strongest source on the {row['hemisphere']}, {row['source']}, is centred in "
+            f"{_named(row['region'])} (MNI {place}{within}), "
             f"and peaks at {row['time_ms']:.0f} ms in {row['condition']}."
         )
+    if others := _other_regions(rows):
+        said.append(f"Within those distances, the likeliest other regions are {others}.")
     if table["radius95_mm"].isna().all():
         said.append("This method does not say how far off its places may be.")
     if (doubts := scores.tables.get("explanations")) is not None:
         names = ", ".join(doubts["sources"].unique())
         said.append(f"For {names}, the data leaves it open whether there is one source or two.")
     return said
+
+
+def _named(region: str) -> str:
+    words = in_words(region, side=False)
+    return words if words[0].isupper() and "'" in words else f"the {words}"
+
+
+def _other_regions(rows: pd.DataFrame) -> str:
+    """A sphere of 20 mm spans several regions, of which the one at its centre is only one."""
+    rows = rows.dropna(subset="radius95_mm")
+    near = regions_near(
+        rows[["mni_x", "mni_y", "mni_z"]].to_numpy(), rows["radius95_mm"].to_numpy()
+    )
+    named = {_named(region) for region in rows["region"]}
+    *first, last = [n for n in dict.fromkeys(map(_named, near)) if n not in named][:3] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def overview(result: Result, scores: Scores, window: Window = None) -> Figure:
@@ -137,7 +157,7 @@ def _where(page: Page, result: Result, window: Window) -> None:
     caption = f"Each source's largest value {when}, on the MNI template's outline. {drawn}"
     if not Geometry.of(result.model.fit_).exact_mni:
         caption += (
-            " The MNI coordinates are approximate, by 1 to 2 cm, since the anatomy is not known: "
+            " The MNI coordinates are approximate, since the head was only fitted to the template: "
             "for a FreeSurfer subject, give head.subjects_dir."
         )
     page.figure(figure, "Where the sources lie", section="Sources", caption=caption)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from erpsep.heads.atlas import regions
 from erpsep.metrics.localization_error import main_direction
 from erpsep.report.figures import style
-from erpsep.report.localization import currents, places
+from erpsep.report.localization import currents, glass, places
 from erpsep.report.page import Page
 from erpsep.scoring.localization.comparison import Run, describe
 from erpsep.scoring.localization.peaks import peaks
@@ -138,6 +138,7 @@ def slices_figure(runs: list[Run]) -> Figure:
         right.axvline(times[t] * style.time_scale(times)[0], color="0.4", linestyle=":", lw=0.7)
         right.set_ylabel("nA·m", labelpad=0)
         style.time_axis(right, times)
+    glass.make_room(panels[: len(runs), 0])
     for ax in panels[len(runs) :].flat:
         ax.set_axis_off()
     name = style.plain(runs[0].result.sources.conditions[c])

@@ -1,5 +1,6 @@
 """Points and their 95% spheres on the outline of a brain, seen from three sides."""
 
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product
 from typing import Any, Literal
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
@@ -23,6 +25,7 @@ View = Literal["side", "back", "top"]
 VIEWS: dict[View, list[int]] = {"side": [1, 2], "back": [0, 2], "top": [0, 1]}
 #: The drawn range of each MNI axis, and the outline's resolution, in mm.
 _LIMITS, _STEP = ((-84, 84), (-116, 84), (-72, 92)), 4
+_NAME_SIZE = 7
 _ENDS = {"side": ("back", "front"), "back": ("L", "R"), "top": ("L", "R")}
 
 
@@ -44,8 +47,8 @@ def draw_outline(ax: Axes, view: View) -> None:
         ax.add_collection(LineCollection(_lines(view, part), colors=color, linewidths=0.8))
     ax.set(xlim=across, ylim=up, aspect="equal")
     ax.set_axis_off()
-    for x, text, side in zip(across, _ENDS[view], ("left", "right"), strict=True):
-        ax.text(x, up[1], text, ha=side, va="top", color="0.45", fontsize=7)
+    for x, text, side in zip((0, 1), _ENDS[view], ("left", "right"), strict=True):
+        ax.text(x, 1, text, ha=side, va="top", color="0.45", fontsize=7, transform=ax.transAxes)
 
 
 def outline(view: View) -> list[Floats]:
@@ -57,6 +60,52 @@ def sphere(ax: Axes, view: View, mni: Floats, radius: float, color: Any) -> None
     """The circle of ``radius`` mm around a place."""
     centre = tuple(mni[VIEWS[view]])
     ax.add_patch(Circle(centre, radius, facecolor=(color, 0.08), edgecolor=(color, 0.7), lw=0.7))
+
+
+def make_room(axes: Iterable[Axes]) -> None:
+    """Widen the limits of all ``axes`` by the same factor, until every circle is whole."""
+    axes, factor = list(axes), 1.0
+    for ax in axes:
+        limits = np.array([ax.get_xlim(), ax.get_ylim()])
+        for circle in (patch for patch in ax.patches if isinstance(patch, Circle)):
+            reach = np.abs(circle.center - limits.mean(axis=1)) + circle.radius + 1
+            factor = max(factor, *(2 * reach / np.ptp(limits, axis=1)))
+    for ax in axes:
+        limits = np.array([ax.get_xlim(), ax.get_ylim()])
+        centres = limits.mean(axis=1, keepdims=True)
+        across, up = centres + factor * (limits - centres)
+        ax.set(xlim=across, ylim=up)
+
+
+def name_points(ax: Axes, points: Floats, names: Sequence[str]) -> None:
+    """Write each name beside its row of (points, 2), clear of the points and the earlier names."""
+    ax.apply_aspect()
+    spots = ax.transData.transform(points) * 72 / ax.figure.dpi  # in points, as the font is
+    turns = np.pi / 4 * np.array([1, 3, 7, 5, 2, 6, 0, 4])
+    around = np.c_[np.cos(turns), np.sin(turns)]
+    boxes = [(spot, np.array([4.0, 4.0])) for spot in spots]  # centres and half sizes
+    for point, spot, name in zip(points, spots, names, strict=True):
+        half = np.array([0.32 * len(name), 0.5]) * _NAME_SIZE
+        offsets = np.concatenate([around * (half + gap) for gap in (7, 12, 18)])
+        overlaps = sum(
+            np.prod((half + size - np.abs(spot + offsets - centre)).clip(0), axis=1)
+            for centre, size in boxes
+        )
+        best = int(np.argmin(overlaps))
+        boxes.append((spot + offsets[best], half))
+        line = {"arrowstyle": "-", "color": "0.3", "lw": 0.5, "shrinkA": 0, "shrinkB": 2}
+        ax.annotate(
+            name,
+            tuple(point),
+            tuple(offsets[best]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=_NAME_SIZE,
+            arrowprops=line if best >= len(around) else None,
+            path_effects=[withStroke(linewidth=1.5, foreground="white")],
+            zorder=4,
+        )
 
 
 @cache

@@ -46,6 +46,7 @@ def brain_figure(result: Result, window: Window = None) -> tuple[Figure, str]:
     sizes = sizes[: style.MAX_CONDITIONS, within(window, sources.times)].max(axis=1)
     top = sizes.max() or 1.0
     figure, axes = glass.brains(len(sizes), right=0.9)
+    circled_in = []
     for row, name, size in zip(axes, sources.conditions, sizes, strict=False):
         shown = np.argsort(size)[-_MAX_MARKERS:]
         shown = shown[size[shown] >= min(_SMALLEST * top, size.max())]
@@ -54,9 +55,13 @@ def brain_figure(result: Result, window: Window = None) -> tuple[Figure, str]:
         for ax, (view, seen) in zip(row, glass.VIEWS.items(), strict=True):
             for k in circled:
                 glass.sphere(ax, view, mni[k], radius[k], SHADES(size[k] / top))
-                if view != "side":  # where a pair's names would lie on each other
-                    ax.text(*mni[k, seen] + 4, source_name(k), fontsize=7)
             _dots(ax, mni[shown][:, seen], size[shown] / top)
+        circled_in.append(circled[::-1])
+    glass.make_room(axes.flat)
+    for row, circled in zip(axes, circled_in, strict=True):
+        # Seen from the side, a pair lies on one spot.
+        for ax, seen in list(zip(row, glass.VIEWS.values(), strict=True))[1:]:
+            glass.name_points(ax, mni[circled][:, seen], [source_name(k) for k in circled])
     _colorbar(figure, top, label)
     drawn = f"Drawn are the {_MAX_MARKERS} largest at most, down to {_SMALLEST:.0%} of the peak."
     circles = " A circle around a strong source holds the true one with a probability of 95%."
@@ -76,6 +81,7 @@ def overview_figure(result: Result, window: Window = None) -> Figure:
             if np.isfinite(radius[k]):
                 glass.sphere(ax, view, mni[k], radius[k], color)
             ax.plot(*mni[k, glass.VIEWS[view]], "o", color=color, markersize=4)
+    glass.make_room(axes[0, :2])
     strongest = sizes[:, times][..., shown].max(axis=1).argmax(axis=0)
     style.traces(axes[0, 2], sources.times, sizes[strongest, :, shown].T, color=colors)
     style.time_axis(axes[0, 2], sources.times)
@@ -117,6 +123,7 @@ def slices_figure(result: Result, window: Window = None) -> Figure:
         draw_slice(ax, result, mni[k, 1], sizes[c, t] / top)
         when = f"{style.plain(sources.conditions[c], 24)}, {1e3 * sources.times[times[t]]:.0f} ms"
         ax.set_title(f"{source_name(k)}: y = {mni[k, 1]:.0f} mm\n{when}")
+    glass.make_room(axes.flat)
     _colorbar(figure, top, label)
     return figure
 
