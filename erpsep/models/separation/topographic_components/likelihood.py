@@ -6,14 +6,15 @@ Gaussian with variances by group, and are integrated out. Sources that overlap i
 told apart because their effects differ from row to row.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from erpsep.erps import Floats
+from erpsep.erps import Floats, Ints
+from erpsep.models.separation.topographic_components import kernels
 from erpsep.models.separation.topographic_components.caution import Caution
 from erpsep.models.separation.topographic_components.noise import (
     SHORTEST_BASELINE,
@@ -60,10 +61,10 @@ class Components:
 
     def with_maps(self, maps: Floats) -> Self:
         """Maps of any norm in place of these; their size goes into the variances."""
-        norms = np.linalg.norm(maps, axis=1)
+        norms = np.sqrt((maps * maps).sum(axis=1))
         # A source that has faded to nothing keeps its direction, until the search removes it.
         unit = np.where(norms[:, None] > 1e-9, maps / (norms[:, None] + 1e-30), self.maps)
-        return replace(self, maps=unit, variances=self.variances * norms**2 + 1e-30)
+        return type(self)(self.shapes, unit, self.variances * norms**2 + 1e-30)
 
 
 class Whitened(NamedTuple):
@@ -91,6 +92,7 @@ class Posterior(NamedTuple):
     moments : (n, n) their weighted second moments, summed over the rows
     curves : (effects, sources, whitened times) what each effect multiplies
     seen : (sources, rows, whitened times) the rows as each map sees them
+    squares : (groups, n) the effects' second moments
     """
 
     effects: Floats
@@ -99,6 +101,7 @@ class Posterior(NamedTuple):
     moments: Floats
     curves: Floats
     seen: Floats
+    squares: Floats
 
 
 class Likelihood:
@@ -177,29 +180,45 @@ class Likelihood:
         groups = slice(first, first + len(stratum.sizes))
         self.strata.append(Whitened(stratum, rows, time, scale, self.derivatives @ time, groups))
 
+    @cached_property
+    def _pooling(self) -> Floats:
+        """(means, groups) what each group's variance of amplitude adds to each mean's energy."""
+        means = len(self.weights)
+        between, *within = (
+            1 / np.r_[data.stratum.counts, np.ones(len(data.stratum.ties))] for data in self.strata
+        )
+        return np.hstack([np.diag(between)[:means], *(np.tile(w, (means, 1)) for w in within)])
+
+    @cached_property
+    def _spreading(self) -> Floats:
+        """(groups, effects, means) the variances that go with a unit of each mean's energy."""
+        between, *within = (data.stratum for data in self.strata)
+        overall = between.ties.mean(axis=0, keepdims=True)
+        # A source that is off in one class may still stir there.
+        parts = [(np.diag(between.counts), _OF_MEANS), (between.ties + overall / 100, _BETWEEN)]
+        for each in within:
+            parts += [(each.counts[:, None] * overall, _OF_EFFECTS), (overall, _WITHIN)]
+        used = len(self.derivatives)
+        return np.concatenate([size[:, None] * kind[:used, None] for size, kind in parts])
+
     def energy(self, variances: Floats) -> Floats:
         """(means, sources) the squared amplitude of an observation behind each of the means.
 
         It includes what differs within subjects: a source that only a difference shows has a size.
         """
-        between, *within = (
-            variances[data.groups, 0]
-            / np.r_[data.stratum.counts, np.ones(len(data.stratum.ties))][:, None]
-            for data in self.strata
-        )
-        return between[: len(self.weights)] + sum(each.sum(axis=0) for each in within)
+        return self._pooling @ variances[:, 0]
 
     def typical(self, energy: Floats) -> Floats:
         """(groups, effects, sources) the variances that go with an ``energy``."""
-        between, *within = (data.stratum for data in self.strata)
-        tied = between.ties @ energy
-        overall = tied.mean(axis=0, keepdims=True)
-        # A source that is off in one class may still stir there.
-        parts = [(between.counts[:, None] * energy, _OF_MEANS), (tied + overall / 100, _BETWEEN)]
-        for each in within:
-            parts += [(each.counts[:, None] * overall, _OF_EFFECTS), (overall, _WITHIN)]
-        used = len(self.derivatives)
-        return np.concatenate([size[:, None] * kind[:used, None] for size, kind in parts])
+        return self._spreading @ energy
+
+    @cached_property
+    def sizes(self) -> tuple[Ints, NDArray[np.bool_], NDArray[np.bool_]]:
+        """(groups,) each group's rows, whether it is a mean, and whether it is between subjects."""
+        strata = [data.stratum for data in self.strata]
+        rows = np.concatenate([each.sizes for each in strata])
+        means = np.concatenate([np.arange(len(each.sizes)) < each.means for each in strata])
+        return rows, means, np.arange(len(rows)) < len(strata[0].sizes)
 
     def at(self, components: Components) -> "Evaluation":
         return Evaluation(self, components)
@@ -215,8 +234,9 @@ class Evaluation:
         self.likelihood, self.components = likelihood, components
         family, maps = likelihood.family, components.maps
         self.waveforms, self.slopes = family.curves(components.shapes)
+        repeated = np.concatenate([maps] * likelihood.caution.effects)
         #: (n, n) the maps' inner products, for each pair of effects.
-        self.overlap = np.tile(maps @ maps.T, (likelihood.caution.effects,) * 2)
+        self.overlap = repeated @ repeated.T
         self.deviance = 0.0
         self.posteriors = [self._posterior(each) for each in likelihood.strata]
         unusual = family.unusual(components.shapes)
@@ -229,16 +249,18 @@ class Evaluation:
         curves = self.waveforms @ data.bases
         flat = curves.reshape(len(curves) * count, -1)
         seen = (maps @ data.rows.reshape(-1, maps.shape[1]).T).reshape(count, len(data.rows), -1)
-        scores = (curves.swapaxes(0, 1) @ seen.mT).swapaxes(0, 1).reshape(len(flat), -1)
-        sd = np.sqrt(self.components.variances[data.groups].reshape(-1, len(flat)))
-        prior = sd[:, :, None] * sd[:, None]
-        gram = (flat @ flat.T) * self.overlap * prior + np.eye(len(flat))
-        covariances, group = np.linalg.inv(gram) * prior, stratum.group
-        effects = (covariances @ scores)[group, :, np.arange(len(group))].T
-        weighted, mass = effects * stratum.weights[group], stratum.weights * stratum.sizes
-        self.deviance += mass @ np.linalg.slogdet(gram)[1] - np.vdot(weighted, scores)
-        moments = weighted @ effects.T + np.tensordot(mass, covariances, 1)
-        return Posterior(effects, weighted, covariances, moments, curves, seen)
+        scores = (seen @ curves.transpose(1, 2, 0)).transpose(1, 2, 0).reshape(-1, len(flat))
+        scores, n = np.ascontiguousarray(scores), len(flat)
+        priors = np.ascontiguousarray(self.components.variances[data.groups]).reshape(-1, n)
+        covariances, moments = np.empty((len(priors), n, n)), np.zeros((n, n))
+        gram, mass = (flat @ flat.T) * self.overlap, stratum.weights * stratum.sizes
+        self.deviance += kernels.covariances(gram, priors, mass, covariances, moments)
+        effects, squares = np.empty_like(scores), np.empty_like(priors)
+        kernels.effects(covariances, scores, stratum.sizes, effects, squares)
+        weighted = effects * stratum.weights[stratum.group, None]
+        self.deviance -= float(np.vdot(weighted, scores))
+        moments += weighted.T @ effects
+        return Posterior(effects.T, weighted.T, covariances, moments, curves, seen, squares)
 
     def _ridges(self) -> tuple[Floats, Floats]:
         """Each source's part of the penalty on size and overlap, and the overlap's half slope.
@@ -251,22 +273,18 @@ class Evaluation:
         scalp = self.components.maps @ likelihood.unwhiten
         products, heights = scalp @ scalp.T, np.abs(self.waveforms)
         energy = (likelihood.weights * between.counts) @ likelihood.energy(self.variances)
-        sizes = np.sqrt(likelihood.ridge * energy * products.diagonal())
-        pairs = (1 + (products**2 / np.outer(products.diagonal(), products.diagonal())) ** 2) / 2
-        np.fill_diagonal(pairs, 0)
-        others = (pairs * np.outer(sizes, sizes)) @ heights
-        ridges = np.sum((others + sizes[:, None] ** 2 * heights) * heights, axis=1)
-        return ridges, others * np.sign(self.waveforms)
+        lengths = products.diagonal()
+        sizes = np.sqrt(likelihood.ridge * energy * lengths)[:, None]
+        pairs = (1 + (products**2 / lengths / lengths[:, None]) ** 2) / 2
+        together = sizes * (pairs @ (sizes * heights))
+        others = together - sizes**2 * heights
+        return (together * heights).sum(axis=1), others * np.sign(self.waveforms)
 
-    @cached_property
+    @property
     def variances(self) -> Floats:
         """(groups, effects, sources) the effects' posterior second moments in each group."""
-        parts = []
-        for data, posterior in zip(self.likelihood.strata, self.posteriors, strict=True):
-            sizes = data.stratum.sizes
-            squares = np.add.reduceat(posterior.effects.T**2, np.cumsum(sizes) - sizes)
-            parts.append(squares / sizes[:, None] + posterior.covariances.diagonal(0, 1, 2))
-        return np.concatenate(parts).reshape(self.components.variances.shape)
+        squares = np.concatenate([each.squares for each in self.posteriors])
+        return squares.reshape(self.components.variances.shape)
 
     def misfit(self, stratum: int) -> Floats:
         """(rows, whitened times, channels) what the sources leave of a stratum."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from erpsep.erps import Floats
+from erpsep.models.separation.topographic_components import kernels
 
 #: A shape is its peak time, log rise SD and log fall SD, in steps, and then its departures.
 BELL, SIZE = 3, 11
@@ -44,17 +45,10 @@ class Family:
 
     def curves(self, shapes: Floats) -> tuple[Floats, Floats]:
         """(sources, times) waveforms that peak near 1, and their (sources, SIZE, times) slopes."""
-        lag, active = self.times - shapes[:, :1], self.times > 0
-        rising = lag < 0
-        width = np.exp(np.where(rising, shapes[:, 1:2], shapes[:, 2:3]))
-        z = lag / width
-        away = (z[:, None] - _CENTRES[:, None]) / _SPREAD
-        # The limit keeps the tails from becoming denormal numbers, which are slow.
-        bell, departures = (np.exp(-np.minimum(x * x / 2, 40)) * active for x in (z, away))
-        weights = shapes[:, None, BELL:]
-        fall = z * bell + (weights @ (departures * away))[:, 0] / _SPREAD
-        by_bell = np.stack([fall / width, fall * z * rising, fall * z * ~rising], axis=1)
-        return bell + (weights @ departures)[:, 0], np.concatenate([by_bell, departures], axis=1)
+        values = np.zeros((len(shapes), len(self.times)))
+        slopes = np.zeros((len(shapes), SIZE, len(self.times)))
+        kernels.curves(shapes, self.times, _CENTRES, _SPREAD, values, slopes)
+        return values, slopes
 
     @cached_property
     def precision(self) -> Floats:
@@ -75,13 +69,14 @@ class Family:
 
     def moved(self, shapes: Floats, step: Floats) -> Floats:
         """``shapes + step``, shortened to where the slopes still hold, and kept in the window."""
-        width = np.exp(shapes[:, 1:3].mean(axis=1))
-        reach = np.maximum(np.abs(step[:, 0]) / (width / 2), np.abs(step[:, 1:3]).max(axis=1) / 0.3)
-        shapes = shapes + step / np.maximum(reach, 1)[:, None]
-        shapes[:, 0] = shapes[:, 0].clip(max(1, self.times[0]), self.times[-1])
-        shapes[:, 1:3] = shapes[:, 1:3].clip(-0.3, np.log(len(self.times) / 3))
-        shapes[:, BELL:] = shapes[:, BELL:].clip(_LOWEST, _HIGHEST)
+        shapes = shapes.copy()
+        kernels.move(shapes, step, *self._limits)
         return shapes
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        first, last, widest = max(1, self.times[0]), self.times[-1], np.log(len(self.times) / 3)
+        return np.r_[first, -0.3, -0.3, _LOWEST], np.r_[last, widest, widest, _HIGHEST]
 
     @staticmethod
     def at_limit(shapes: Floats, pull: Floats) -> NDArray[np.bool_]:

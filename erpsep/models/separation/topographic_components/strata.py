@@ -5,6 +5,7 @@ is what makes tests on the sources valid.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -38,7 +39,7 @@ class Stratum:
     counts: Floats
     ties: Floats
 
-    @property
+    @cached_property
     def group(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 

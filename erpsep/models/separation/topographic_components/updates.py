@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from erpsep.erps import Floats
+from erpsep.models.separation.topographic_components import kernels
 from erpsep.models.separation.topographic_components.likelihood import (
     Components,
     Evaluation,
@@ -46,28 +48,26 @@ def _updated(now: Evaluation) -> Components:
     shapes = likelihood.family.moved(now.components.shapes, shape_step(now))
     moved = Components(shapes, now.components.maps, now.variances)
     moved = moved.with_maps(best_maps(now, likelihood.family.curves(shapes)[0]))
-    return replace(moved, variances=_regularized(likelihood, moved.variances))
+    return Components(shapes, moved.maps, _regularized(likelihood, moved.variances))
 
 
 def shape_gradient(now: Evaluation) -> tuple[Floats, Floats]:
     """Minus half the (sources, SIZE) gradient of deviance and prior, and their curvature."""
     count, effects = len(now.components), now.likelihood.caution.effects
-    gradient = -now.prior_slope - (now.slopes @ now.overlap_slope[..., None])[..., 0]
-    curvature = np.zeros((count, SIZE, count, SIZE))
+    flat, curvature = now.slopes.reshape(count * SIZE, -1), np.zeros((count * SIZE, count * SIZE))
+    pulls = -now.overlap_slope
     for data, posterior in zip(now.likelihood.strata, now.posteriors, strict=True):
-        slopes, curves = now.slopes.reshape(count * SIZE, -1) @ data.bases, posterior.curves
-        moments = posterior.moments * now.overlap
+        moments, curves = posterior.moments * now.overlap, posterior.curves
         pull = posterior.weighted.reshape(effects, count, -1).swapaxes(0, 1) @ posterior.seen
-        pull = pull.swapaxes(0, 1) - (moments @ curves.reshape(len(moments), -1)).reshape(
-            curves.shape
-        )
-        gradient += (slopes.reshape(effects, count, SIZE, -1) @ pull[..., None]).sum(axis=0)[..., 0]
+        fitted = moments @ curves.reshape(len(moments), -1)
+        pulls += ((pull.swapaxes(0, 1) - fitted.reshape(curves.shape)) @ data.bases.mT).sum(axis=0)
         # Different effects are nearly uncorrelated, so their cross terms are left out.
-        for effect, each in enumerate(slopes):
+        for effect, slopes in enumerate(flat @ data.bases):
             own = slice(effect * count, (effect + 1) * count)
-            curvature += (each @ each.T).reshape(curvature.shape) * moments[own, None, own, None]
-    curvature[range(count), :, range(count)] += now.likelihood.family.precision
-    return gradient, curvature.reshape(count * SIZE, -1)
+            kernels.add_blocks(curvature, slopes @ slopes.T, moments[own, own].copy())
+    each = np.arange(count)
+    curvature.reshape(count, SIZE, count, SIZE)[each, :, each] += now.likelihood.family.precision
+    return (now.slopes @ pulls[..., None])[..., 0] - now.prior_slope, curvature
 
 
 def shape_step(now: Evaluation) -> Floats:
@@ -75,7 +75,7 @@ def shape_step(now: Evaluation) -> Floats:
     gradient, curvature = shape_gradient(now)
     held = now.likelihood.family.at_limit(now.components.shapes, gradient).ravel()
     np.fill_diagonal(curvature, curvature.diagonal() * np.where(held, 1e6, 1.03) + 0.5)
-    return np.linalg.solve(curvature, gradient.ravel()).reshape(gradient.shape)
+    return dposv(curvature.T, gradient.ravel(), overwrite_a=True)[1].reshape(gradient.shape)
 
 
 def learnt_family(now: Evaluation) -> Family:
@@ -108,12 +108,8 @@ def best_maps(now: Evaluation, waveforms: Floats) -> Floats:
 def _regularized(likelihood: Likelihood, variances: Floats) -> Floats:
     """Draw the deviations' variances toward those that go with each source's size."""
     typical = likelihood.typical(likelihood.energy(variances))
-    rows = np.concatenate([data.stratum.sizes for data in likelihood.strata])[:, None, None]
+    rows, means, between = (each[:, None, None] for each in likelihood.sizes)
     drawn = (rows * variances + _PRIOR_ROWS * typical) / (rows + _PRIOR_ROWS)
-    capped = likelihood.strata[0].groups
-    drawn[capped] = np.minimum(drawn, _MOST_VARIATION[: typical.shape[1]] * typical)[capped]
-    for data in likelihood.strata:  # a mean's amplitude is free
-        means = slice(data.groups.start, data.groups.start + data.stratum.means)
-        drawn[means] = typical[means]
-        drawn[means, 0] = variances[means, 0]
-    return drawn
+    np.minimum(drawn, _MOST_VARIATION[: typical.shape[1]] * typical, out=drawn, where=between)
+    typical[:, 0] = variances[:, 0]  # a mean's amplitude is free
+    return np.where(means, typical, drawn)
