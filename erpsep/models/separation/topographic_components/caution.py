@@ -1,14 +1,31 @@
 """How far the model is trusted to describe the data, and so what a source must prove."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from erpsep.models.separation.topographic_components.shapes import DEPARTURE
-
 #: Noise alone gives an individuality of up to this.
 _CHANCE = 1.1
+
+
+class End(NamedTuple):
+    """The values at one end of the scale; see ``Caution``. Two are factors on the user's settings."""
+
+    over_time: float
+    over_channels: float
+    effects: float
+    departure: float
+    last_ridge: float
+    evidence: float
+    share: float
+    adding: float
+
+
+#: For data that follows the model, as simulations do.
+TRUSTING = End(0.02, 0.02, 3, departure=0.04, last_ridge=0.1, evidence=1, share=0.0005, adding=1)
+#: For real group studies. ``benchmarks/separation_defaults.py`` chooses and measures these.
+CAUTIOUS = End(0.18, 0.2, 2, departure=0.1, last_ridge=1, evidence=0.7, share=0.0015, adding=2)
 
 
 @dataclass(frozen=True)
@@ -27,6 +44,7 @@ class Caution:
     evidence : what a source must gain for each of its free values, as in an information criterion
     share : and the part of all that can be gained that it must add, however many the subjects
     adding : how many times that a source must gain that the start did not have
+    trusted : whether the best fit is taken at its word, and not the consensus of subsamples
     """
 
     between: float
@@ -39,6 +57,7 @@ class Caution:
     evidence: float
     share: float
     adding: float
+    trusted: bool = False
 
     @classmethod
     def of(
@@ -54,27 +73,25 @@ class Caution:
         """The more each person's maps are their own, the less the data's fine detail means.
 
         Data that follows the model is taken at its word. Otherwise its deviations are down-weighted
-        as in a quasi-likelihood, or each person's peculiarities would become sources. Real group
-        studies lie at or near the cautious end, whose values are a compromise between recovery in
-        hybrid studies and the agreement of halves; the method's page has the measurements.
+        as in a quasi-likelihood, or each person's peculiarities would become sources.
         """
         conformity = min(1, _CHANCE / individuality) ** 3
-
-        def graded(trusting: float, cautious: float) -> float:
-            return float(np.interp(conformity, (0.4, 1), (cautious, trusting)))
-
+        trust = float(np.interp(conformity, (0.4, 1), (0, 1)))
+        # The noise of few units is partly missed. Down-weighted deviations give less to gain.
+        trusting = TRUSTING._replace(evidence=TRUSTING.evidence + 6 / units)
+        end = End(*(c + trust * (t - c) for t, c in zip(trusting, CAUTIOUS, strict=True)))
         between = max(variation, conformity) if variation else 1e-6
         return cls(
             between=between,
             # People differ less from themselves than from each other.
             within=max(between, min(1, 4 / 3 * variation)),
-            shrinkage=(graded(0.02, 0.18), graded(0.02, 0.2)) if whiten else None,
-            effects=round(graded(3, 2)),
-            departure=graded(0.04, DEPARTURE),
+            shrinkage=(end.over_time, end.over_channels) if whiten else None,
+            effects=round(end.effects),
+            departure=end.departure,
             ridge=ridge,
-            last_ridge=graded(0.1, 1) * ridge,
-            # The noise of few units is partly missed. Down-weighted deviations give less to gain.
-            evidence=graded(1 + 6 / units, 0.7) * evidence,
-            share=graded(0.0005, 0.0015),
-            adding=graded(1, 2),
+            last_ridge=end.last_ridge * ridge,
+            evidence=end.evidence * evidence,
+            share=end.share,
+            adding=end.adding,
+            trusted=trust > 0.5,
         )

@@ -12,12 +12,6 @@ from erpsep.models.separation.topographic_components.likelihood import (
 _FIRM = 1.5
 
 
-def amplitudes(now: Evaluation) -> Floats:
-    """(sources,) a typical observation's amplitude, whatever its condition and sign."""
-    energy = now.likelihood.energy(now.components.variances)
-    return np.sqrt(np.mean(now.likelihood.strata[0].stratum.ties @ energy, axis=0))
-
-
 def condition_waveforms(
     now: Evaluation, data: Floats, condition: Ints, signs: Floats | None
 ) -> Floats:
@@ -57,7 +51,7 @@ def _effects(now: Evaluation, stratum: int, rows: Floats) -> Floats:
     seen = likelihood.strata[stratum].time.T @ (rows @ (likelihood.space @ now.components.maps.T))
     scores = np.einsum("ekt,rtk->ekr", curves, seen).reshape(-1, len(rows))
     flat = curves.reshape(len(scores), -1)
-    prior = len(rows) * np.outer([1, 0.1, 0.03][: len(curves)], amplitudes(now) ** 2).ravel()
+    prior = len(rows) * np.outer([1, 0.1, 0.03][: len(curves)], now.amplitudes ** 2).ravel()
     plain = np.sum((now.waveforms @ likelihood.derivatives) ** 2, axis=2)
     ridge = likelihood.ridge * (plain * (now.components.maps**2 @ likelihood.lengths)).ravel()
     return np.linalg.solve((flat @ flat.T) * now.overlap + np.diag(1 / prior + ridge), scores).T

@@ -6,7 +6,7 @@ Gaussian with variances by group, and are integrated out. Sources that overlap i
 told apart because their effects differ from row to row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Self
 
@@ -131,6 +131,7 @@ class Likelihood:
             residuals[0] = residuals[0] if units.replicated else units.means
         if not units.replicated:
             residuals = [_at_baseline_level(residuals[0], units.means, family.times)]
+        self._residuals = residuals
         times, over_channels = self._whiteners(residuals)
         self.space: Floats = over_channels[0]
         left = over_channels[1]
@@ -220,6 +221,15 @@ class Likelihood:
         means = np.concatenate([np.arange(len(each.sizes)) < each.means for each in strata])
         return rows, means, np.arange(len(rows)) < len(strata[0].sizes)
 
+    def subsample(self, kept: NDArray[np.bool_]) -> "Likelihood":
+        """The same for the units of a mask, with the noise that their own residuals show."""
+        units, contrasts = self.units.select(kept)
+        masks = [kept, contrasts] if contrasts.any() else [kept]
+        residuals = [each[rows] for each, rows in zip(self._residuals, masks, strict=False)]
+        # Less data gives less to gain, and the same price would leave fewer sources.
+        caution = replace(self.caution, evidence=self.caution.evidence * np.sqrt(kept.mean()))
+        return Likelihood(units, self.family, self.band, caution, residuals)
+
     def at(self, components: Components) -> "Evaluation":
         return Evaluation(self, components)
 
@@ -285,6 +295,12 @@ class Evaluation:
         """(groups, effects, sources) the effects' posterior second moments in each group."""
         squares = np.concatenate([each.squares for each in self.posteriors])
         return squares.reshape(self.components.variances.shape)
+
+    @property
+    def amplitudes(self) -> Floats:
+        """(sources,) a typical observation's amplitude, whatever its condition and sign."""
+        energy = self.likelihood.energy(self.components.variances)
+        return np.sqrt(np.mean(self.likelihood.strata[0].stratum.ties @ energy, axis=0))
 
     def misfit(self, stratum: int) -> Floats:
         """(rows, whitened times, channels) what the sources leave of a stratum."""

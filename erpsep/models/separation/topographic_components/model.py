@@ -15,10 +15,7 @@ from erpsep.models.screening import tell_of_outliers, without_copies
 from erpsep.models.separation.topographic_components import noise
 from erpsep.models.separation.topographic_components.caution import Caution
 from erpsep.models.separation.topographic_components.classes import aligning_signs, latent_classes
-from erpsep.models.separation.topographic_components.conditions import (
-    amplitudes,
-    condition_waveforms,
-)
+from erpsep.models.separation.topographic_components.conditions import condition_waveforms
 from erpsep.models.separation.topographic_components.likelihood import (
     Evaluation,
     Likelihood,
@@ -148,10 +145,7 @@ class TopographicComponents(Model):
         signs = aligning_signs(data, len(erps.conditions)) if difference.all() else None
         if signs is not None:  # turned one way, they are like any other conditions
             data, difference = data * signs[:, None, None], ~difference
-        trials = erps.kind == "trials" and len(data) == len(erps.data)
-        units, individuality = _units(
-            data, condition, unit[order], difference[order], times, trials
-        )
+        units, individuality = _units(data, condition, unit[order], difference[order], times)
         caution = Caution.of(
             individuality,
             len(units.means),
@@ -176,7 +170,7 @@ class TopographicComponents(Model):
         return Estimate(
             steps,
             (waveforms * upward)[..., by_latency],
-            (curves.T * amplitudes(found))[:, by_latency],
+            (curves.T * found.amplitudes)[:, by_latency],
             maps[by_latency],
             {"individuality": individuality},
         )
@@ -234,7 +228,6 @@ def _units(
     unit: Ints,
     difference: NDArray[np.bool_],
     times: Floats,
-    trials: bool,
 ) -> tuple[Units, float]:
     """The units of data whose differences come last, and the subjects' individuality."""
     rows, alone = np.arange(len(data)), np.bincount(condition).max() == 1
@@ -242,8 +235,6 @@ def _units(
         return Units.of(data, rows, rows, np.ones(len(data)), data[:0]), noise.TYPICAL_INDIVIDUALITY
     ordinary, extra = np.split(data, [np.count_nonzero(~difference)])
     individuality = noise.individuality(ordinary - ordinary.mean(axis=0), times)
-    if trials:  # one person has no individuality, but blinks and rhythms that fit no model either
-        individuality = noise.TYPICAL_INDIVIDUALITY
     label, level = latent_classes(ordinary, individuality), noise.baseline_power(ordinary, times)
     return Units.of(ordinary, unit[~difference], label, level, extra), individuality
 

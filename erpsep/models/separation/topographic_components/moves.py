@@ -13,6 +13,7 @@ from erpsep.models.separation.topographic_components.likelihood import Component
 _TWINS = 0.95
 #: The cosine from which two waveforms are neighbours.
 _TOUCHING = 0.03
+_SPLITS = 6
 
 
 class Reduction(NamedTuple):
@@ -138,7 +139,7 @@ def _splits(now: Evaluation, scalps: Floats, power: Floats, least: float) -> lis
     gains, maps, variances = _directions(scalps, scalps.shape[1], between.stratum.weights[-1])
     own = now.components.variances[len(now.likelihood.weights) : between.groups.stop, 0].mean(0)
     found = []
-    for k in np.argsort(-gains)[:2]:
+    for k in np.argsort(-gains)[:_SPLITS]:
         if gains[k] > least:
             apart = maps[k] * min(1, 2 * np.sqrt((variances[k] - 1) / power[k] / own[k]))
             both = now.components.select(np.r_[:count, k])

@@ -6,40 +6,71 @@ from dataclasses import replace
 import numpy as np
 
 from erpsep.models.separation.topographic_components import moves
+from erpsep.models.separation.topographic_components.consensus import (
+    Projections,
+    consensus,
+    subsamples,
+)
 from erpsep.models.separation.topographic_components.likelihood import (
     Components,
     Evaluation,
     Likelihood,
 )
-from erpsep.models.separation.topographic_components.updates import learnt_family, refine
+from erpsep.models.separation.topographic_components.updates import learnt_family, refine, remap
 
 #: EM iterations to settle a model, and to try out a change.
 _SETTLE, _TRY = 15, 8
+#: With fewer units, a subsample says too little about the noise.
+_FEWEST_UNITS = 6
+
+#: The units are dealt into subsamples this many times.
+_REPEATS = 4
+#: A change is tried if it promises this part of its price; most gain comes as the others make room.
+_PROMISING = 0.05
+
+Callback = Callable[[int, float], None]
 
 
-def search(likelihood: Likelihood, most: int, callback: Callable[[int, float], None]) -> Evaluation:
+def search(likelihood: Likelihood, most: int, callback: Callback) -> Evaluation:
     """From 1 to ``most`` sources. ``callback`` hears their number and cost. Nothing is random."""
+    caution, units = likelihood.caution, likelihood.units
+    # At first the sources' own variation passes for noise, and hides the weaker ones.
+    now = _started(likelihood, most)
+    now = _stepwise(now.renewed(likelihood.family, caution), most, callback)
+    now = now.renewed(learnt_family(now), replace(caution, ridge=caution.last_ridge))
+    likelihood = now.likelihood
+    if caution.trusted or not units.replicated or len(units.means) < _FEWEST_UNITS:
+        # Starting again from the projections alone frees variances that hold a wrong answer.
+        return _stepwise(_from(Projections.of(now), likelihood), most, callback)
+    parts = map(likelihood.subsample, subsamples(units, _REPEATS))
+    fits = [now, *(_stepwise(_started(part, most), most, callback) for part in parts)]
+    return _from(consensus([Projections.of(each) for each in fits]), likelihood)
+
+
+def _from(projections: Projections, likelihood: Likelihood) -> Evaluation:
+    return remap(likelihood.at(projections.components(likelihood)))
+
+
+def _started(likelihood: Likelihood, most: int) -> Evaluation:
     now = refine(likelihood.at(_start(likelihood)), _TRY)
     while len(now.components) > most:
         now = refine(likelihood.at(moves.reductions(now)[0].result()), _TRY)
-    # At first the sources' own variation passes for noise, and hides the weaker ones.
-    for again in (False, True):
-        family, caution = likelihood.family, likelihood.caution
-        if again:
-            family, caution = learnt_family(now), replace(caution, ridge=caution.last_ridge)
-        now = refine(now.renewed(family, caution), _SETTLE)
-        price, tried = now.likelihood.price, set[Hashable]()
-        for _ in range(4 * most):
-            if not (better := _fewer(now, price, tried)):
-                now = refine(now, _TRY)
-                if len(now.components) == most or not (
-                    better := _more(now, price * likelihood.caution.adding)
-                ):
-                    break
-            now = better
-            callback(len(now.components), now.cost)
-        now = refine(now, _SETTLE)
     return now
+
+
+def _stepwise(now: Evaluation, most: int, callback: Callback) -> Evaluation:
+    """Remove, merge, add and split sources for as long as that is worth their price."""
+    now, price, tried = refine(now, _SETTLE), now.likelihood.price, set[Hashable]()
+    for _ in range(4 * most):
+        if not (better := _fewer(now, price, tried)):
+            now = refine(now, _TRY)
+            if len(now.components) == most or not (
+                better := _more(now, price * now.likelihood.caution.adding)
+            ):
+                break
+        now = better
+        callback(len(now.components), now.cost)
+    return refine(now, _SETTLE)
 
 
 def _start(likelihood: Likelihood) -> Components:
@@ -70,9 +101,11 @@ def _fewer(now: Evaluation, price: float, tried: set[Hashable]) -> Evaluation | 
 
 
 def _more(now: Evaluation, price: float) -> Evaluation | None:
-    # The promised gain is from before the other sources make room, and is often far too low.
-    for components in moves.additions(now, 0.15 * price):
-        trial = refine(now.likelihood.at(components), 2 * _TRY, now.cost - price)
+    hopeful = moves.additions(now, _PROMISING * price)
+    # Two iterations rank the changes far better than their promises do.
+    trials = sorted((refine(now.likelihood.at(each), 2) for each in hopeful), key=lambda t: t.cost)
+    for trial in trials[:3]:
+        trial = refine(trial, 2 * _TRY, now.cost - price)
         if trial.cost < now.cost - price and not moves.without_twin(
             trial := refine(trial, _SETTLE)
         ):

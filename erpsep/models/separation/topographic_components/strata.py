@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import helmert
 
 from erpsep.erps import Floats, Ints
@@ -91,6 +92,14 @@ class Units:
     def replicated(self) -> bool:
         """Whether any deviations show the noise."""
         return len(self.means) > self.label.max() + 1
+
+    def select(self, kept: NDArray[np.bool_]) -> tuple[Self, NDArray[np.bool_]]:
+        """The units of a mask, and the mask of their contrasts. Their ``member`` is empty."""
+        # A difference beside ordinary conditions belongs to no unit, and stays.
+        rows = np.r_[kept, np.ones(len(self.owner), bool)][self.owner]
+        label = np.unique(self.label[kept], return_inverse=True)[1]
+        parts = self.means[kept], label, self.contrasts[rows], self.owner[rows], self.member[:0]
+        return type(self)(*parts), rows
 
     def between(self, precision: Floats, variation: float) -> Stratum:
         """Means, in which each unit counts by its ``precision``, and then a deviation per unit.

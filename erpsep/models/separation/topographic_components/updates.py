@@ -30,7 +30,8 @@ def refine(now: Evaluation, iterations: int, rival: float | None = None) -> Eval
     """Iterate. With a ``rival`` cost, stop once it is beaten or is out of reach."""
     likelihood = now.likelihood
     for iteration in range(iterations):
-        last, now = now.cost, likelihood.at(_updated(now))
+        shapes = likelihood.family.moved(now.components.shapes, shape_step(now))
+        last, now = now.cost, likelihood.at(_updated(now, shapes))
         gain = last - now.cost
         if abs(gain) < _TOLERANCE * likelihood.total + 0.05:
             break
@@ -43,9 +44,15 @@ def refine(now: Evaluation, iterations: int, rival: float | None = None) -> Eval
     return now
 
 
-def _updated(now: Evaluation) -> Components:
+def remap(now: Evaluation) -> Evaluation:
+    """The maps and variances that go with these waveforms."""
+    for _ in range(3):
+        now = now.likelihood.at(_updated(now, now.components.shapes))
+    return now
+
+
+def _updated(now: Evaluation, shapes: Floats) -> Components:
     likelihood = now.likelihood
-    shapes = likelihood.family.moved(now.components.shapes, shape_step(now))
     moved = Components(shapes, now.components.maps, now.variances)
     moved = moved.with_maps(best_maps(now, likelihood.family.curves(shapes)[0]))
     return Components(shapes, moved.maps, _regularized(likelihood, moved.variances))
@@ -87,7 +94,7 @@ def learnt_family(now: Evaluation) -> Family:
     )
     determined = np.sum(1 - (errors * family.precision.diagonal())[:, BELL:])
     spread = np.sqrt(np.sum(shapes[:, BELL:] ** 2) / max(determined, 1))
-    return replace(family, departure=float(np.clip(spread, family.departure, DEPARTURE)))
+    return replace(family, departure=max(family.departure, min(float(spread), DEPARTURE)))
 
 
 def best_maps(now: Evaluation, waveforms: Floats) -> Floats:
