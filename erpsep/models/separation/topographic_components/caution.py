@@ -20,12 +20,17 @@ class End(NamedTuple):
     evidence: float
     share: float
     adding: float
+    promise: float
 
 
 #: For data that follows the model, as simulations do.
-TRUSTING = End(0.02, 0.02, 3, departure=0.04, last_ridge=0.1, evidence=1, share=0.0005, adding=1)
+TRUSTING = End(
+    0.02, 0.02, 3, departure=0.04, last_ridge=0.1, evidence=1, share=0.0005, adding=1, promise=0.05
+)
 #: For real group studies. ``benchmarks/separation_defaults.py`` chooses and measures these.
-CAUTIOUS = End(0.18, 0.2, 2, departure=0.1, last_ridge=1, evidence=0.7, share=0.0015, adding=2)
+CAUTIOUS = End(
+    0.18, 0.2, 2, departure=0.1, last_ridge=1, evidence=0.7, share=0.0015, adding=2, promise=0.2
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Caution:
     evidence : what a source must gain for each of its free values, as in an information criterion
     share : and the part of all that can be gained that it must add, however many the subjects
     adding : how many times that a source must gain that the start did not have
+    promise : the part of that which it must seem to offer, before the others make room, to be tried
     trusted : whether the best fit is taken at its word, and not the consensus of subsamples
     """
 
@@ -57,6 +63,7 @@ class Caution:
     evidence: float
     share: float
     adding: float
+    promise: float = 0.05
     trusted: bool = False
 
     @classmethod
@@ -93,5 +100,6 @@ class Caution:
             evidence=end.evidence * evidence,
             share=end.share,
             adding=end.adding,
+            promise=end.promise,
             trusted=trust > 0.5,
         )

@@ -25,8 +25,6 @@ _FEWEST_UNITS = 6
 
 #: The units are dealt into subsamples this many times.
 _REPEATS = 4
-#: A change is tried if it promises this part of its price; most gain comes as the others make room.
-_PROMISING = 0.05
 
 Callback = Callable[[int, float], None]
 
@@ -101,7 +99,7 @@ def _fewer(now: Evaluation, price: float, tried: set[Hashable]) -> Evaluation | 
 
 
 def _more(now: Evaluation, price: float) -> Evaluation | None:
-    hopeful = moves.additions(now, _PROMISING * price)
+    hopeful = moves.additions(now, now.likelihood.caution.promise * price)
     # Two iterations rank the changes far better than their promises do.
     trials = sorted((refine(now.likelihood.at(each), 2) for each in hopeful), key=lambda t: t.cost)
     for trial in trials[:3]:
