@@ -51,7 +51,7 @@ def _effects(now: Evaluation, stratum: int, rows: Floats) -> Floats:
     seen = likelihood.strata[stratum].time.T @ (rows @ (likelihood.space @ now.components.maps.T))
     scores = np.einsum("ekt,rtk->ekr", curves, seen).reshape(-1, len(rows))
     flat = curves.reshape(len(scores), -1)
-    prior = len(rows) * np.outer([1, 0.1, 0.03][: len(curves)], now.amplitudes ** 2).ravel()
+    prior = len(rows) * np.outer([1, 0.1, 0.03][: len(curves)], now.amplitudes**2).ravel()
     plain = np.sum((now.waveforms @ likelihood.derivatives) ** 2, axis=2)
     ridge = likelihood.ridge * (plain * (now.components.maps**2 @ likelihood.lengths)).ravel()
     return np.linalg.solve((flat @ flat.T) * now.overlap + np.diag(1 / prior + ridge), scores).T

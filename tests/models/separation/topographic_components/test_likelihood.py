@@ -69,6 +69,16 @@ def test_deviance_and_effects_are_those_of_the_gaussian_written_out_in_full(tiny
     assert tiny.deviance == pytest.approx(expected)
 
 
+def test_a_waveform_is_the_manuals_bell_plus_departures(tiny):
+    for (peak, rise, fall, *betas), found in zip(
+        tiny.components.shapes, tiny.waveforms, strict=True
+    ):
+        z = (FAMILY.times - peak) / np.exp(np.where(FAMILY.times < peak, rise, fall))
+        departures = np.exp(-((z[:, None] - np.arange(-2, 6)) ** 2) / 1.62) @ betas
+        expected = (np.exp(-(z**2) / 2) + departures) * (FAMILY.times > 0)
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 def slope(cost, values):
     steps = 1e-6 * np.eye(values.size).reshape(-1, *values.shape)
     return np.reshape([(cost(values + s) - cost(values - s)) / 2e-6 for s in steps], values.shape)
