@@ -1,11 +1,12 @@
 """Choose the default separator's constants, leaving one real study out at a time.
 
-python benchmarks/separation_defaults.py [--pairs 36] [--cases 4] [--store FILE]
+python benchmarks/separation_defaults.py [--pairs 24] [--cases 4] [--store FILE]
 
 Each constant has a low, a middle and a high value. Every pair of trials has its own halves and its
 own hybrid study. One trial sets each constant low or high at random, and the other the opposite
 way, so that regression gives every constant's effect from all trials at once. A constant leaves its
-middle value if that raises twice the recovery plus the agreement by over two standard errors.
+middle value if that raises the objective by over a standard error. The objective is the agreement,
+plus 0.6 times the recovery, plus 0.0125 for each source that recurs.
 """
 
 import argparse
@@ -28,7 +29,7 @@ from erpsep.models.separation.topographic_components import caution
 _PACKAGE = "erpsep.models.separation.topographic_components"
 CONSTANTS: dict[str, tuple[float, float, float]] = {
     "model.ridge": (0.03, 0.05, 0.08),
-    "model.evidence": (1.7, 2.3, 3.1),
+    "CAUTIOUS.evidence": (0.52, 0.7, 0.94),
     "model.variation": (0.2, 0.3, 0.45),
     "CAUTIOUS.over_time": (0.09, 0.18, 0.36),
     "CAUTIOUS.over_channels": (0.1, 0.2, 0.4),
@@ -42,12 +43,12 @@ CONSTANTS: dict[str, tuple[float, float, float]] = {
     "likelihood._AMPLE": (1400, 2200, 3500),
     "moves._TWINS": (0.91, 0.95, 0.98),
     "updates._PRIOR_ROWS": (1, 4, 16),
-    "updates._TOLERANCE": (2e-5, 1e-4, 5e-4),
+    "CAUTIOUS.tolerance": (2e-5, 1e-4, 5e-4),
     "consensus._QUORUM": (0.35, 0.5, 0.65),
     "search._REPEATS": (2, 3, 4),
 }
 _SCORES = ("Recovery", "Agreement", "Sources that recur", "Sources", "Fit r", "log CPU time")
-_OBJECTIVE = np.array([2, 1, 0, 0, 0, 0])
+_OBJECTIVE = np.array([0.6, 1, 0.0125, 0, 0, 0])
 
 
 @contextmanager
@@ -94,12 +95,12 @@ def slopes(levels: Ints, effects: Floats) -> tuple[Floats, Floats]:
 
 def chosen(levels: Ints, effects: Floats) -> Ints:
     gain, error = slopes(levels, effects @ _OBJECTIVE[:, None])
-    return (np.sign(gain) * (np.abs(gain) > 2 * error)).astype(int).ravel()
+    return (np.sign(gain) * (np.abs(gain) > error)).astype(int).ravel()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=36, help="of trials, for each study")
+    parser.add_argument("--pairs", type=int, default=24, help="of trials, for each study")
     parser.add_argument("--cases", type=int, default=4, help="on which a left-out study is scored")
     parser.add_argument("--store", type=Path, help="a .npy file that keeps the finished trials")
     options = parser.parse_args()

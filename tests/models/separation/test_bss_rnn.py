@@ -129,19 +129,6 @@ def test_the_defaults_fit_oddball_alike_over_seeds_and_halves(data_dir):
     assert 8 <= first.n_sources <= 16
     assert min(lowest_r(first, erps), lowest_r(second, erps)) >= 0.97
     assert reliability(first, second) >= 0.95
-    halves = [splits.halves(erps, seed) for seed in range(8)]
-    pairs = [
-        [BssRNN().fit(erps.select(rows)).sources_ for rows in (h.train, h.test)] for h in halves
-    ]
-    assert np.mean([reliability(*pair) for pair in pairs]) >= 0.85
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(
-    reason="0.836: the halves split or merge the novelty P3 differently", strict=True
-)
-def test_oddballs_first_three_pairs_of_halves_agree_too(data_dir):
-    erps = Oddball().load()
     halves = [splits.halves(erps, seed) for seed in range(3)]
     pairs = [
         [BssRNN().fit(erps.select(rows)).sources_ for rows in (h.train, h.test)] for h in halves

@@ -10,7 +10,7 @@ _CHANCE = 1.1
 
 
 class End(NamedTuple):
-    """The values at one end of the scale; see ``Caution``. Two are factors on the user's settings."""
+    """One end of the scale of ``Caution``. ``last_ridge`` and ``evidence`` multiply settings."""
 
     over_time: float
     over_channels: float
@@ -21,15 +21,34 @@ class End(NamedTuple):
     share: float
     adding: float
     promise: float
+    tolerance: float
 
 
 #: For data that follows the model, as simulations do.
 TRUSTING = End(
-    0.02, 0.02, 3, departure=0.04, last_ridge=0.1, evidence=1, share=0.0005, adding=1, promise=0.05
+    over_time=0.02,
+    over_channels=0.02,
+    effects=3,
+    departure=0.04,
+    last_ridge=0.1,
+    evidence=1,
+    share=0.0005,
+    adding=1,
+    promise=0.05,
+    tolerance=2e-5,
 )
-#: For real group studies. ``benchmarks/separation_defaults.py`` chooses and measures these.
+#: For real group studies. ``benchmarks/separation_defaults.py`` chooses and measures most of these.
 CAUTIOUS = End(
-    0.18, 0.2, 2, departure=0.1, last_ridge=1, evidence=0.7, share=0.0015, adding=2, promise=0.2
+    over_time=0.36,
+    over_channels=0.1,
+    effects=2,
+    departure=0.1,
+    last_ridge=1,
+    evidence=0.52,
+    share=0.0015,
+    adding=2,
+    promise=0.2,
+    tolerance=5e-4,
 )
 
 
@@ -50,6 +69,7 @@ class Caution:
     share : and the part of all that can be gained that it must add, however many the subjects
     adding : how many times that a source must gain that the start did not have
     promise : the part of that which it must seem to offer, before the others make room, to be tried
+    tolerance : an iteration that gains less than this part of what can be gained is the last
     trusted : whether the best fit is taken at its word, and not the consensus of subsamples
     """
 
@@ -63,8 +83,9 @@ class Caution:
     evidence: float
     share: float
     adding: float
-    promise: float = 0.05
-    trusted: bool = False
+    promise: float
+    tolerance: float
+    trusted: bool
 
     @classmethod
     def of(
@@ -101,5 +122,6 @@ class Caution:
             share=end.share,
             adding=end.adding,
             promise=end.promise,
+            tolerance=end.tolerance,
             trusted=trust > 0.5,
         )

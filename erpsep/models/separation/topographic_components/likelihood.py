@@ -30,8 +30,8 @@ _NOISE_FLOOR = 1e-4
 _OF_MEANS, _BETWEEN, _WITHIN = np.array([[1, 1e-9, 1e-9], [0.16, 1, 0.5], [0.1, 0.3, 0.1]])
 #: The same for an effect that the subjects share.
 _OF_EFFECTS = np.array([0.1, 0.03, 1e-9])
-#: The ridge is a prior, so it stops growing with the evidence at about that of a dozen subjects.
-_AMPLE = 2200
+#: The ridge is a prior, so it stops growing with the evidence at about that of eight subjects.
+_AMPLE = 1400
 #: A waveform has three main numbers, but it is also the best of many places.
 _SHAPE_VALUES = 8
 

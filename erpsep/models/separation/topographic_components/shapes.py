@@ -13,15 +13,15 @@ from erpsep.models.separation.topographic_components import kernels
 BELL, SIZE = 3, 11
 #: The departures' centres, in SDs from the peak. Most follow it, where tails and rebounds are.
 _CENTRES, _SPREAD = np.arange(-2.0, 6.0), 0.9
-#: The largest prior SD of a departure, as a part of the peak.
+#: The largest prior SD of a departure, as a part of the peak, that the data can ask for.
 DEPARTURE = 0.1
 #: Their limits, so that however much data there is, a source is one wave and at most a rebound.
 _LOWEST = np.array([-0.05, -0.25, -0.25, -0.25, -0.4, -0.4, -0.4, -0.3])
 _HIGHEST = np.array([0.1, 0.25, 0.25, 0.25, 0.15, 0.08, 0.04, 0.02])
 #: Components broaden with latency: a bell's SD is about this part of its latency plus an offset.
-_WIDTH = 0.16
+_WIDTH = 0.13
 #: The prior SD of the log of a bell's width about that, and of the log of fall over rise.
-_WIDTH_SD, _SKEW_SD = 0.4, 0.4
+_WIDTH_SD, _SKEW_SD = 0.4, 0.25
 #: The starting bells lie this far apart in log latency, which makes 12 in a window of 0.8 s.
 _TILE = 0.155
 

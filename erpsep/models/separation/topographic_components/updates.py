@@ -16,12 +16,10 @@ from erpsep.models.separation.topographic_components.likelihood import (
 from erpsep.models.separation.topographic_components.shapes import BELL, DEPARTURE, SIZE, Family
 
 #: The typical variances weigh as much as this many observations.
-_PRIOR_ROWS = 4
+_PRIOR_ROWS = 1
 #: Subjects' variances are at most this many times those typical for a source of that size. A drift
 #: or a rhythm that is absent from the averages therefore cannot become a source.
 _MOST_VARIATION = np.array([[4], [8], [8]])
-#: An iteration that gains less than this part of what can be gained is the last.
-_TOLERANCE = 2e-5
 #: A rival is out of reach if beating it takes this many more iterations at the present pace.
 _REACH = 12
 
@@ -33,7 +31,7 @@ def refine(now: Evaluation, iterations: int, rival: float | None = None) -> Eval
         shapes = likelihood.family.moved(now.components.shapes, shape_step(now))
         last, now = now.cost, likelihood.at(_updated(now, shapes))
         gain = last - now.cost
-        if abs(gain) < _TOLERANCE * likelihood.total + 0.05:
+        if abs(gain) < likelihood.caution.tolerance * likelihood.total + 0.05:
             break
         if (
             rival is not None

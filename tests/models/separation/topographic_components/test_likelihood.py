@@ -26,6 +26,9 @@ CAUTION = Caution(
     evidence=2,
     share=0,
     adding=1,
+    promise=0.05,
+    tolerance=2e-5,
+    trusted=False,
 )
 
 

@@ -69,4 +69,5 @@ def test_halves_agree_better_than_those_of_temporal_pca(real):
             )
 
     rival = erpsep.TemporalPCA(rotation="promax")
-    assert np.mean(list(agreement(TopographicComponents()))) > np.mean(list(agreement(rival)))
+    ours, theirs = (np.mean(list(agreement(model))) for model in (TopographicComponents(), rival))
+    assert ours > theirs + 0.04
