@@ -81,6 +81,31 @@ def hybrid(name: str, seed: int, *, gain: float = 1, delay: float = 0, sources: 
     return Hybrid(erps, truth, changed, amplitudes, latencies)
 
 
+def with_effect(name: str, seed: int, microvolts: float) -> tuple[ERPs, Sources]:
+    """A real study whose conditions differ by one planted wave alone, which their mean lacks.
+
+    The subjects' real differences are centred, and turned at random.
+    """
+    real, rng = pair(name), np.random.default_rng([seed, STUDIES.index(name), 1])
+    first, second = np.split(real.data, 2)
+    people, noise = len(first), first - second - np.mean(first - second, axis=0)
+    maps = _maps(name, people, seed % 2 == 0, rng)
+    wave = 1e-6 * microvolts * _waveform(real.times, rng.uniform(0.15, 0.45), 0, rng)[:, None]
+    gains = np.exp(rng.normal(-(_GAIN**2) / 2, _GAIN, (people, 1, 1)))
+    difference = noise * rng.choice([-1, 1], (people, 1, 1)) + gains * wave * maps[:, None]
+    data = np.concatenate([first + second + difference, first + second - difference]) / 2
+    erps = replace(real, data=data)
+    return erps, Sources.of(erps, np.stack([wave, -wave]) / 2, maps.mean(axis=0)[None])
+
+
+def as_difference(erps: ERPs, truth: Sources) -> tuple[ERPs, Sources]:
+    """The first of a pair's conditions minus the second."""
+    first, second = np.split(erps.data, 2)
+    rows = erps.select(erps.condition == 0)
+    erps = replace(rows, data=first - second, conditions=("d",), differences=("d",))
+    return erps, Sources.of(erps, truth.waveforms[:1] - truth.waveforms[1:], truth.maps)
+
+
 def _waveform(times: Floats, peak: float, family: int, rng: np.random.Generator) -> Floats:
     """A log-normal curve, a plateau, or a wave with a rebound. Later ones are broader."""
     width = (0.01 + 0.1 * peak) * rng.uniform(0.8, 1.3)

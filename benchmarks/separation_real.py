@@ -1,15 +1,17 @@
 """How each separator holds up on the real studies.
 
-python benchmarks/separation_real.py [methods] [trust] [ablation] [--cases 4] [--methods NAME ...]
+python benchmarks/separation_real.py [methods] [trust] [differences] [ablation] [--cases 4]
 """
 
 import argparse
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
-from hybrid import hybrid
+from hybrid import as_difference, hybrid, with_effect
 from real_studies import STUDIES, pair, shuffled, study
 from separators import METHODS, PAPER, fitted, header, row
 
@@ -19,19 +21,17 @@ from erpsep.erps import Floats
 from erpsep.metrics.fit import pearson
 from erpsep.metrics.matching import cosines, match, recovery, reliability
 from erpsep.models.base import Model
+from erpsep.models.separation.topographic_components import search
 from erpsep.validation import splits
 from erpsep.validation.refits import SOLID
 
-ABLATIONS = [
-    {},
-    {"variation": 0},
-    {"whiten": False, "sources": 16},
-    {"signed": False},
-    {"ridge": 0},
-    {"ridge": 0.1},
-    {"evidence": 1.5},
-    {"evidence": 3.5},
-]
+_ALONE = "one search, without the consensus"
+ABLATIONS: dict[str, dict[str, object]] = {
+    "defaults": {},
+    _ALONE: {},
+    "variation=0": {"variation": 0},
+    "ridge=0": {"ridge": 0},
+}
 _COLUMNS = ("Hybrid recovery (sources)", "Agreement of halves", "Sources that recur", "Fit r")
 
 
@@ -93,16 +93,10 @@ def methods(names: Sequence[str], seeds: range) -> None:
 
 def ablation(_: Sequence[str], seeds: range) -> None:
     header("topographic_components", *_COLUMNS)
-    by_study = []
-    for settings in ABLATIONS:
-        cells, *scores = measured(TopographicComponents(**settings), seeds)
-        row(settings or "defaults", *cells)
-        by_study.append(scores)
-    # What choosing among these rows is worth on a study that had no say in the choice.
-    scores = np.array(by_study)
-    chosen = (scores.sum(axis=(1, 2))[:, None] - scores.sum(axis=1)).argmax(axis=0)
-    left_out = scores[chosen, :, range(len(STUDIES))].mean(axis=0)
-    row(f"chosen on the other studies: rows {chosen + 1}", *np.round(left_out, 3), "", "")
+    for name, settings in ABLATIONS.items():
+        alone = patch.object(search, "_FEWEST_UNITS", np.inf) if name == _ALONE else nullcontext()
+        with alone:
+            row(name, *measured(TopographicComponents(**settings), seeds)[0])
 
 
 def with_solid(erps: ERPs) -> tuple[Sources, Floats]:
@@ -137,8 +131,19 @@ def _trust_row(name: str, solid: Floats, recur: Floats, *moved: Floats) -> None:
     row(name, f"{sum(solid)} of {len(solid)}", f"{sum(recur):.0f} of {len(recur)}", *cells)
 
 
+def differences(_: Sequence[str], seeds: range) -> None:
+    header("Planted difference", "Given as two conditions", "Given as difference waves")
+    for microvolts in (2, 4):
+        cases = [with_effect(name, seed, microvolts) for name in STUDIES for seed in seeds]
+        cells = []
+        for given in (cases, [as_difference(*case) for case in cases]):
+            found = [recovery(truth, fitted(TopographicComponents(), e)) for e, truth in given]
+            cells.append(f"{np.sum(np.array(found) >= SOLID)} of {len(found)}")
+        row(f"{microvolts} µV", *cells)
+
+
 def main(arguments: Sequence[str] | None = ()) -> None:
-    parts = {"methods": methods, "trust": trust, "ablation": ablation}
+    parts = {"methods": methods, "trust": trust, "differences": differences, "ablation": ablation}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--cases", type=int, default=4, help="hybrids and pairs of halves a study")

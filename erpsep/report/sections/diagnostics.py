@@ -68,8 +68,8 @@ TABLES = {
     "localization_error": (
         "Trust",
         "Localization error",
-        "At each true source's peak: its distance from the estimate's largest source, and the |r| "
-        "between their waveforms.",
+        "At each true source's peak: its distance from the estimate's largest source (of sources "
+        "that peak together, the largest on its own side), and the |r| between their waveforms.",
     ),
     "held_out": (
         "Trust",

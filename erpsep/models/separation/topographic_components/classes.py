@@ -52,24 +52,6 @@ def latent_classes(data: Floats, individuality: float) -> Ints:
     return found
 
 
-def aligning_signs(differences: Floats, kinds: int) -> Floats:
-    """(rows,) ±1 that turn (rows, times, channels) difference waves the same way round.
-
-    A difference's sign is its label, so it must not matter: negating a row negates its sign here
-    and changes no other. Each row follows the nearest of ``kinds`` common patterns.
-    """
-    points = patterns(differences)
-    points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-30
-    lines = np.linalg.svd(points, full_matrices=False)[2][:kinds]
-    main = lines[0] * np.sign(lines[0, np.abs(lines[0]).argmax()])
-    for _ in range(10):
-        cosines = points @ lines.T
-        nearest = np.abs(cosines) == np.abs(cosines).max(axis=1, keepdims=True)
-        lines = (np.sign(cosines) * nearest).T @ points
-        lines *= np.sign(lines @ main)[:, None] / (np.linalg.norm(lines, axis=1)[:, None] + 1e-30)
-    return np.where(np.sum(points @ lines.T * nearest, axis=1) < 0, -1.0, 1.0)
-
-
 def _centres(points: Floats, label: Ints) -> Floats:
     return np.stack([points[label == each].mean(axis=0) for each in np.unique(label)])
 

@@ -14,7 +14,7 @@ from erpsep.models.base import Fit, Model
 from erpsep.models.screening import tell_of_outliers, without_copies
 from erpsep.models.separation.topographic_components import noise
 from erpsep.models.separation.topographic_components.caution import Caution
-from erpsep.models.separation.topographic_components.classes import aligning_signs, latent_classes
+from erpsep.models.separation.topographic_components.classes import latent_classes
 from erpsep.models.separation.topographic_components.conditions import condition_waveforms
 from erpsep.models.separation.topographic_components.likelihood import (
     Evaluation,
@@ -22,6 +22,7 @@ from erpsep.models.separation.topographic_components.likelihood import (
 )
 from erpsep.models.separation.topographic_components.search import search
 from erpsep.models.separation.topographic_components.shapes import Family
+from erpsep.models.separation.topographic_components.signs import aligning_signs
 from erpsep.models.separation.topographic_components.strata import Units
 from erpsep.models.steps import Steps
 from erpsep.preprocessing.scaling import Scaling
@@ -142,10 +143,13 @@ class TopographicComponents(Model):
 
         step = steps.times[1] - steps.times[0]
         times = np.round((steps.times - self.onset) / step, 3)
-        signs = aligning_signs(data, len(erps.conditions)) if difference.all() else None
+        # Components stop getting narrower at about 80 ms, or earlier in a short window.
+        family = Family(times, min(0.08 / step, 0.1 * times[-1]), self.signed)
+        waves = family.curves(family.candidates)[0]
+        signs = aligning_signs(data, waves, len(erps.conditions)) if difference.all() else None
         if signs is not None:  # turned one way, they are like any other conditions
             data, difference = data * signs[:, None, None], ~difference
-        units, individuality = _units(data, condition, unit[order], difference[order], times)
+        units, individuality = _units(data, condition, unit[order], difference[order], times, waves)
         caution = Caution.of(
             individuality,
             len(units.means),
@@ -154,8 +158,7 @@ class TopographicComponents(Model):
             ridge=self.ridge,
             whiten=self.whiten,
         )
-        # Components stop getting narrower at about 80 ms, or earlier in a short window.
-        family = Family(times, min(0.08 / step, 0.1 * times[-1]), self.signed, caution.departure)
+        family = replace(family, departure=caution.departure)
         found = search(Likelihood(units, family, _band(data), caution), self.sources, callback)
         self._tell(found, len(data) - len(erps.conditions))
 
@@ -228,15 +231,17 @@ def _units(
     unit: Ints,
     difference: NDArray[np.bool_],
     times: Floats,
+    waves: Floats,
 ) -> tuple[Units, float]:
     """The units of data whose differences come last, and the subjects' individuality."""
     rows, alone = np.arange(len(data)), np.bincount(condition).max() == 1
     if alone:  # nothing can be tested, so the labels may be used
-        return Units.of(data, rows, rows, np.ones(len(data)), data[:0]), noise.TYPICAL_INDIVIDUALITY
+        units = Units.of(data, rows, rows, np.ones(len(data)), data[:0], waves)
+        return units, noise.TYPICAL_INDIVIDUALITY
     ordinary, extra = np.split(data, [np.count_nonzero(~difference)])
     individuality = noise.individuality(ordinary - ordinary.mean(axis=0), times)
     label, level = latent_classes(ordinary, individuality), noise.baseline_power(ordinary, times)
-    return Units.of(ordinary, unit[~difference], label, level, extra), individuality
+    return Units.of(ordinary, unit[~difference], label, level, extra, waves), individuality
 
 
 def _band(data: Floats) -> Floats:

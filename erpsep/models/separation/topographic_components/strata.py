@@ -14,6 +14,7 @@ from scipy.linalg import helmert
 
 from erpsep.erps import Floats, Ints
 from erpsep.models.separation.topographic_components.classes import patterns
+from erpsep.models.separation.topographic_components.signs import shared_effects
 
 #: Effects within subjects beyond this many are left among the deviations.
 _MOST_EFFECTS = 3
@@ -60,6 +61,7 @@ class Units:
     contrasts : (rows, times, channels) orthonormal contrasts between one unit's observations, and
         any differences that stand beside ordinary conditions
     owner : (rows,) the unit of each contrast
+    effects : (rows, effects) orthonormal: each contrast's part in the effects that units share
     member : (observations,) the unit of each observation; −1 for those differences
     """
 
@@ -67,14 +69,18 @@ class Units:
     label: Ints
     contrasts: Floats
     owner: Ints
+    effects: Floats
     member: Ints
 
     @classmethod
-    def of(cls, data: Floats, unit: Ints, label: Ints, noise: Floats, extra: Floats) -> Self:
+    def of(
+        cls, data: Floats, unit: Ints, label: Ints, noise: Floats, extra: Floats, waves: Floats
+    ) -> Self:
         """Group (observations, times, channels) data by its ``unit`` and ``label``.
 
         Observations weigh by the inverse of their ``noise`` level. A plain mean would hold more of
         the noisier condition's noise, and sources fitted to it would make that one look larger.
+        Shared effects are sought under the (n, times) ``waves``.
         """
         keys, member = np.unique(np.column_stack([label, unit]), axis=0, return_inverse=True)
         means, contrasts, owner = [], [extra], [len(keys) + np.arange(len(extra))]
@@ -84,9 +90,10 @@ class Units:
             contrasts.append(np.tensordot(helmert(len(rows)), data[rows], 1))
             owner.append(np.full(len(rows) - 1, number))
         member = np.r_[member.ravel(), np.full(len(extra), -1)]
-        return cls(
-            np.stack(means), keys[:, 0], np.concatenate(contrasts), np.concatenate(owner), member
-        )
+        stacked, owners = np.concatenate(contrasts), np.concatenate(owner)
+        count = min(np.bincount(owners, minlength=1).max(), _MOST_EFFECTS, len(owners) // 4)
+        effects = shared_effects(stacked, waves, int(count))
+        return cls(np.stack(means), keys[:, 0], stacked, owners, effects, member)
 
     @property
     def replicated(self) -> bool:
@@ -98,8 +105,9 @@ class Units:
         # A difference beside ordinary conditions belongs to no unit, and stays.
         rows = np.r_[kept, np.ones(len(self.owner), bool)][self.owner]
         label = np.unique(self.label[kept], return_inverse=True)[1]
-        parts = self.means[kept], label, self.contrasts[rows], self.owner[rows], self.member[:0]
-        return type(self)(*parts), rows
+        effects = np.linalg.qr(self.effects[rows, : rows.sum() // 3])[0]
+        contrasts = self.contrasts[rows], self.owner[rows], effects
+        return type(self)(self.means[kept], label, *contrasts, self.member[:0]), rows
 
     def between(self, precision: Floats, variation: float) -> Stratum:
         """Means, in which each unit counts by its ``precision``, and then a deviation per unit.
@@ -120,16 +128,12 @@ class Units:
         return Stratum(rows, sizes, weights, sums, np.eye(len(sums))[1:])
 
     def within(self, precision: Floats, variation: float) -> Stratum:
-        """The contrasts. Their signs are the labels, so principal components stand in for means.
+        """The contrasts. Their signs are the labels, so the shared effects stand in for means.
 
-        An effect that all subjects share makes one such component, whichever way round each
-        subject's conditions are taken. Left among the deviations, it would be taken for noise.
+        Left among the deviations, an effect would be taken for noise.
         """
-        rows, features = self.contrasts, patterns(self.contrasts)
-        count = int(min(np.bincount(self.owner).max(), _MOST_EFFECTS, len(rows) // 4))
-        # At equal lengths, no one noisy row can make a component.
-        scale = 1 / (np.linalg.norm(features, axis=1) + 1e-30)
-        left = np.linalg.svd(features * scale[:, None], full_matrices=False)[0][:, :count]
+        rows, left, count = self.contrasts, self.effects, self.effects.shape[1]
+        scale = 1 / (np.linalg.norm(patterns(rows), axis=1) + 1e-30)
         mixing = left.T * scale
         means = np.tensordot(mixing, rows, 1)
         rest = rows - np.tensordot(left / scale[:, None], means, 1)

@@ -44,7 +44,7 @@ def test_subsamples_leave_each_unit_out_equally_often_whatever_the_order():
     data, label = rng.normal(size=(21, 5, 3)), np.repeat([0, 1], [9, 12])
 
     def members(subject):
-        units = Units.of(data, subject, label, np.ones(21), data[:0])
+        units = Units.of(data, subject, label, np.ones(21), data[:0], np.eye(5))
         return np.array([kept[units.member] for kept in subsamples(units, 4)])
 
     kept = members(np.arange(21))

@@ -32,8 +32,12 @@ CAUTION = Caution(
 )
 
 
+def waves(family):
+    return family.curves(family.candidates)[0]
+
+
 def likelihood_of(data, subject, family=FAMILY, caution=CAUTION):
-    units = Units.of(data, subject, 0 * subject, np.ones(len(data)), data[:0])
+    units = Units.of(data, subject, 0 * subject, np.ones(len(data)), data[:0], waves(family))
     return Likelihood(units, family, np.eye(data.shape[1]), caution)
 
 
@@ -167,7 +171,9 @@ def test_a_subjects_noisier_condition_counts_less_in_their_mean():
     rng, times = np.random.default_rng(3), np.arange(-20.0, 20)
     data = rng.normal(size=(60, 40, 8)) * np.repeat([1, 3], 30)[:, None, None]
     subject = np.tile(np.arange(30), 2)
-    units = Units.of(data, subject, 0 * subject, noise.baseline_power(data, times), data[:0])
+    units = Units.of(
+        data, subject, 0 * subject, noise.baseline_power(data, times), data[:0], np.eye(40)
+    )
     # The best weights, 0.9 and 0.1, give a variance of 0.9; equal ones give 2.5.
     assert units.means[:, 20:].var() == pytest.approx(0.9, abs=0.1)
 

@@ -60,6 +60,15 @@ def test_sources_planted_in_real_noise_are_recovered_better_than_by_ica(real):
     assert ours > max(0.85, ica + 0.05)
 
 
+def test_a_wave_that_only_a_difference_shows_is_found_in_real_noise(real):
+    from hybrid import as_difference, with_effect
+
+    cases = [with_effect(name, 50, microvolts=4) for name in real.STUDIES]
+    for given in (cases, [as_difference(*case) for case in cases]):
+        found = [recovery(truth, TopographicComponents().fit(e).sources_) for e, truth in given]
+        assert np.median(found) > 0.85
+
+
 def test_halves_agree_better_than_those_of_temporal_pca(real):
     def agreement(model):
         for erps, seed in product(map(real.study, real.STUDIES), range(50, 54)):
