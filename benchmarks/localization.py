@@ -143,9 +143,9 @@ def main(arguments: Sequence[str] = ()) -> None:
         exact = (c for c in all_cases(options.seed, 2) if c.factors["variant"] == "template head")
         print_errors(run(PROTOCOLS, exact))
     elif options.wrong_heads:
-        rivals = {name: METHODS[name] for name in ("bayesian_dipoles", "dspm", "sloreta")}
+        names = "bayesian_dipoles", "eloreta, λ² = 1", "gamma_map", "dspm", "sloreta"
         draws = (hard_cases("wrong head", options.seed + first) for first in (0, 200, 400))
-        print_wrong_heads(run(rivals, chain(*draws)))
+        print_wrong_heads(run({name: METHODS[name] for name in names}, chain(*draws)))
     elif options.radii:
         draws = (all_cases(options.seed + first, 0) for first in (0, 200))
         print_radii(run({"bayesian_dipoles": METHODS["bayesian_dipoles"]}, chain(*draws)))
