@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from erpsep.erps import Floats
 from erpsep.models.localization.bayesian_dipoles.courses import Samples
@@ -138,8 +139,8 @@ def hints(others: Sequence[tuple[Explanation, Posterior | None]], grid: Grid) ->
     """What the dipoles of the same data's other maps, and their posteriors, suggest of one more."""
     places = np.full(len(grid.mni), 1 - _SAME_AREA)
     for dipoles, _ in others:
-        away = np.sum((grid.mni[:, None] - grid.mni[dipoles.vertices]) ** 2, axis=2)
-        near = np.exp(-away.min(axis=1) / _AREA**2 / 2)
+        away = cdist(grid.mni[dipoles.vertices], grid.mni, "sqeuclidean")
+        near = np.exp(-away.min(axis=0) / _AREA**2 / 2)
         places += _SAME_AREA / len(others) * near / (near @ grid.prior)
     # Laplace's rule of succession, on how many of the others are pairs.
     pairs = sum(posterior.pair_probability for _, posterior in others if posterior)

@@ -1,6 +1,7 @@
 """The time courses of components with known maps, under variances that change over time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -19,12 +20,19 @@ class Courses:
     ----------
     mean : (conditions, times, components)
     covariance : (conditions, times, components, components)
-    log_evidence : against noise alone
     """
 
     mean: Floats
     covariance: Floats
-    log_evidence: float
+    _drive: Floats
+    _curvature: Floats
+    _weight: float
+
+    @cached_property
+    def log_evidence(self) -> float:
+        """Against noise alone."""
+        twice = np.vdot(self.mean, self._drive) - np.linalg.slogdet(self._curvature)[1].sum()
+        return float(self._weight * twice / 2)
 
 
 @dataclass(frozen=True)
@@ -51,8 +59,7 @@ class Samples:
         curvature = outer * precision[..., None] * (maps @ maps.T) + np.eye(len(maps))
         covariance = outer * np.linalg.inv(curvature)
         mean = (covariance @ drive[..., None])[..., 0]
-        twice = np.vdot(mean, drive) - np.linalg.slogdet(curvature)[1].sum()
-        return Courses(mean, covariance, float(self.weight * twice / 2))
+        return Courses(mean, covariance, drive, curvature, self.weight)
 
     def learn(self, maps: Floats, variances: Floats | None = None, updates: int = 8) -> Floats:
         """Variances that raise the evidence, by MacKay's updates of the given ones."""

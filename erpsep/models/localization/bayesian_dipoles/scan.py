@@ -12,7 +12,7 @@ from functools import cached_property
 import mne
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import logsumexp
+from scipy.spatial.distance import cdist
 
 from erpsep.erps import Floats, Ints, sensor_types
 
@@ -107,7 +107,7 @@ class Grid:
         """
         changes = []
         for vertex, moment in zip(dipoles.vertices, dipoles.moments, strict=True):
-            near = np.argsort(np.sum((self.mni - self.mni[vertex]) ** 2, axis=1))[1:7]
+            near = np.argsort(cdist(self.mni[[vertex]], self.mni, "sqeuclidean")[0])[1:7]
             changes.append(moment @ (self.fields[near] - self.fields[vertex]))
         # Six neighbours span three axes twice, and a place within a cell has a variance of 1/12.
         return np.concatenate(changes).T @ np.concatenate(changes) / 24
@@ -163,7 +163,10 @@ class Scan:
         if vertices.shape[1] == 1:
             return self._own[..., vertices[:, 0]]
         first, second = vertices.T
-        cross = np.einsum("anf,bnf->abn", self.fields[:, first], self.fields[:, second])
+        if (first == first[0]).all():  # one product then serves all, and no fields are copied
+            cross = (self.fields @ self.fields[:, first[0]].T)[:, second].transpose(2, 0, 1)
+        else:
+            cross = np.einsum("anf,bnf->abn", self.fields[:, first], self.fields[:, second])
         upper = np.concatenate([self._own[..., first], cross], axis=1)
         lower = np.concatenate([cross.swapaxes(0, 1), self._own[..., second]], axis=1)
         return np.concatenate([upper, lower])
@@ -202,8 +205,8 @@ class Posterior:
         self._logs = [self._log(f, scan.grams[f.vertices.shape[1]]) for f in self._families]
         if any_two and self._of(2):
             self._add_any_two()
-        totals = np.array([logsumexp(logs) for logs in self._logs])
-        self.log_evidence = float(logsumexp(totals))
+        totals = np.array([_log_sum(logs) for logs in self._logs])
+        self.log_evidence = _log_sum(totals)
         self.pair_probability = float(min(1, np.exp(totals - self.log_evidence)[1:].sum()))
 
     def _log(self, family: Family, gram: Floats) -> Floats:
@@ -233,7 +236,7 @@ class Posterior:
             found.append(ends[-2:])
         ends = max(found, key=lambda ends: ends[-1][1].max())
         # The sum over both ends is taken as the product of the sums over each.
-        sums = [logsumexp(logs) for _, logs in ends]
+        sums = [_log_sum(logs) for _, logs in ends]
         total = sum(sums) - ends[-1][1].max()
         for (family, logs), own in zip(ends, sums, strict=True):
             self._families.append(family)
@@ -248,12 +251,12 @@ class Posterior:
         By default the number is the likelier one. A grid without pairs gives one dipole.
         """
         kept = self._of(dipoles or 1 + (self.pair_probability > 0.5)) or [0]
-        n = max(kept, key=lambda n: logsumexp(self._logs[n]))
+        n = max(kept, key=lambda n: _log_sum(self._logs[n]))
         family, logs = self._families[n], self._logs[n]
         rows = np.argsort(logs)[-_LIKELIEST:]
         rows = rows[logs[rows] > logs.max() - _NEGLIGIBLE]
         places = self._scan.grid.mni[family.vertices[rows]]
-        apart = np.linalg.norm(places[:, None] - places, axis=-1).sum(axis=-1)
+        apart = sum(cdist(end, end) for end in places.swapaxes(0, 1))
         row = rows[(apart @ np.exp(logs[rows] - logs.max())).argmin()]
         vertices = family.vertices[row]
         curvature = self._scan.gram(vertices[None])[..., 0] + family.precision[..., row]
@@ -289,6 +292,12 @@ def radius95(centre: Floats, mni: Floats, chances: Floats, blur: float) -> float
     near, far = (np.exp(-(((radii + sign * away) / blur) ** 2) / 2) for sign in (-1, 1))
     within = np.cumsum(chances[kept] @ (radii / away * (near - far)))
     return float(np.interp(0.95 * within[-1], within, radii + 0.25))
+
+
+def _log_sum(logs: Floats) -> float:
+    """SciPy's ``logsumexp``, whose overhead on each call took a quarter of the search's time."""
+    top = logs.max()
+    return float(top + np.log(np.exp(logs - top).sum()))
 
 
 def _quadratic_form(matrices: Floats, vectors: Floats) -> tuple[Floats, Floats]:
