@@ -65,12 +65,12 @@ def describe(model: Any) -> str:
                 "spatial with infomax (Dien, 2010)"
             )
         case "TopographicComponents":
-            return _TOPOGRAPHIC
+            return _topographic(model)
         # Results of release 1 have the same settings, but no templates and another estimator.
         case "BssRNN" if model.fit_.templates is not None:
             return (
-                f"{_TOPOGRAPHIC} A {_SEPARATING_RNN} then learnt each condition's waveforms, with "
-                "the maps held fixed."
+                f"{_topographic(model)} A {_SEPARATING_RNN} then learnt each condition's "
+                "waveforms, with the maps held fixed."
             )
         case "BssRNN":
             how = f"a {_SEPARATING_RNN}, fitted to the conditions' averages"
@@ -93,6 +93,15 @@ def describe(model: Any) -> str:
     if head := getattr(model, "head", None):
         return f"Sources were localized in {_HEADS[head.name]}, by {how}."
     return f"The data were separated into sources by {how}."
+
+
+def _topographic(model: Model) -> str:
+    if not (count := getattr(model, "metrics_", {}).get("subsamples")):
+        return _TOPOGRAPHIC
+    return (
+        f"{_TOPOGRAPHIC} The fit was repeated on {count:.0f} subsamples of two thirds of the data, "
+        "and the sources that at least half of the fits had were averaged (Bühlmann & Yu, 2002)."
+    )
 
 
 def settings(model: Model) -> str:

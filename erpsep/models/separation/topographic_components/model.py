@@ -20,7 +20,7 @@ from erpsep.models.separation.topographic_components.likelihood import (
     Evaluation,
     Likelihood,
 )
-from erpsep.models.separation.topographic_components.search import search
+from erpsep.models.separation.topographic_components.search import search, subsample_count
 from erpsep.models.separation.topographic_components.shapes import Family
 from erpsep.models.separation.topographic_components.signs import aligning_signs
 from erpsep.models.separation.topographic_components.strata import Units
@@ -72,7 +72,8 @@ class TopographicComponents(Model):
 
     This is the topographic components model of Möcks (1988), with random effects for subjects and
     conditions. The sources are found without the conditions' labels, so their differences can be
-    tested. They are numbered by latency, and nothing in the fit is random.
+    tested. A real study's sources are the consensus of fits to subsamples of its subjects. They are
+    numbered by latency, and the same data always gives the same ones.
 
     Parameters
     ----------
@@ -175,7 +176,7 @@ class TopographicComponents(Model):
             (waveforms * upward)[..., by_latency],
             (curves.T * found.amplitudes)[:, by_latency],
             maps[by_latency],
-            {"individuality": individuality},
+            {"individuality": individuality, "subsamples": subsample_count(found.likelihood)},
         )
 
     def _tell(self, found: Evaluation, freedom: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from erpsep.models.separation.topographic_components import moves
 from erpsep.models.separation.topographic_components.consensus import (
+    PARTS,
     Projections,
     consensus,
     subsamples,
@@ -30,19 +31,26 @@ Callback = Callable[[int, float], None]
 
 
 def search(likelihood: Likelihood, most: int, callback: Callback) -> Evaluation:
-    """From 1 to ``most`` sources. ``callback`` hears their number and cost. Nothing is random."""
-    caution, units = likelihood.caution, likelihood.units
+    """From 1 to ``most`` sources. ``callback`` hears their number and cost."""
+    caution = likelihood.caution
     # At first the sources' own variation passes for noise, and hides the weaker ones.
     now = _started(likelihood, most)
     now = _stepwise(now.renewed(likelihood.family, caution), most, callback)
     now = now.renewed(learnt_family(now), replace(caution, ridge=caution.last_ridge))
     likelihood = now.likelihood
-    if caution.trusted or not units.replicated or len(units.means) < _FEWEST_UNITS:
+    if not subsample_count(likelihood):
         # Starting again from the projections alone frees variances that hold a wrong answer.
         return _stepwise(_from(Projections.of(now), likelihood), most, callback)
-    parts = map(likelihood.subsample, subsamples(units, _REPEATS))
+    parts = map(likelihood.subsample, subsamples(likelihood.units, _REPEATS))
     fits = [now, *(_stepwise(_started(part, most), most, callback) for part in parts)]
     return _from(consensus([Projections.of(each) for each in fits]), likelihood)
+
+
+def subsample_count(likelihood: Likelihood) -> int:
+    """The number of subsamples whose consensus the search gives; 0 if it gives the best fit."""
+    units = likelihood.units
+    enough = units.replicated and len(units.means) >= _FEWEST_UNITS
+    return PARTS * _REPEATS if enough and not likelihood.caution.trusted else 0
 
 
 def _from(projections: Projections, likelihood: Likelihood) -> Evaluation:

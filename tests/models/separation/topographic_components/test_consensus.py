@@ -5,13 +5,13 @@ import pytest
 
 from erpsep import Simulated, TopographicComponents
 from erpsep.metrics.matching import cosines, recovery
-from erpsep.models.separation.topographic_components import search
 from erpsep.models.separation.topographic_components.consensus import (
     Projections,
     consensus,
     subsamples,
 )
 from erpsep.models.separation.topographic_components.strata import Units
+from erpsep.report.sections.model_text import describe
 
 
 def unit(rows):
@@ -64,12 +64,9 @@ def personal():
 
 
 def test_a_study_of_unlike_people_gets_a_consensus_that_ignores_labels_and_order(
-    personal, monkeypatch
+    personal,
 ):
-    erps, sizes = personal[0], []
-    monkeypatch.setattr(
-        search, "consensus", lambda fits: sizes.append(len(fits)) or consensus(fits)
-    )
+    erps = personal[0]
     swapped = np.isin(erps.subject, np.unique(erps.subject)[::2])
     other = replace(
         erps,
@@ -77,7 +74,8 @@ def test_a_study_of_unlike_people_gets_a_consensus_that_ignores_labels_and_order
         subject=np.array([name[::-1] for name in erps.subject]),
     ).select(np.random.default_rng(0).permutation(24))
     first, second = (TopographicComponents().fit(each) for each in (erps, other))
-    assert len(sizes) == 2
+    assert first.metrics_["subsamples"] == 12
+    assert "12 subsamples" in describe(first)
     assert recovery(personal[1], first.sources_) > 0.9
     assert first.sources_.n_sources == second.sources_.n_sources
     assert np.abs(cosines(first.fit_.templates, second.fit_.templates)).diagonal().min() > 1 - 1e-6
