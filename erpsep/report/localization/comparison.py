@@ -135,6 +135,16 @@ def slices_figure(runs: list[Run]) -> Figure:
             style.traces(
                 right, times, 1e9 * waves, color=places.SHADES(shares[near]), linewidth=0.6
             )
+        else:
+            right.text(
+                0.5,
+                0.5,
+                "no source on\nthis slice",
+                ha="center",
+                color="0.45",
+                transform=right.transAxes,
+            )
+            right.set_yticks([])
         right.axvline(times[t] * style.time_scale(times)[0], color="0.4", linestyle=":", lw=0.7)
         right.set_ylabel("nA·m", labelpad=0)
         style.time_axis(right, times)
