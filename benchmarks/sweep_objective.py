@@ -3,8 +3,8 @@
 python benchmarks/sweep_objective.py [seed ...]
 
 Each study gets a small random search: the defaults and five draws from the default space, scored on
-two pairs of halves. Its winner is also set against poor settings. The objective was chosen on seeds
-0 and 1.
+two pairs of halves. The first seed's winners are also tested against the defaults and poor settings.
+The objective was chosen on seeds 0 and 1.
 """
 
 import sys
@@ -40,7 +40,7 @@ class Given:
         return self.study.erps, self.study.truth
 
 
-def sweep(name: str, seed: int) -> dict[str, object]:
+def sweep(name: str, seed: int, test: bool) -> dict[str, object]:
     """The sweep's own space, objective and test, without its workers and its stores."""
     study, plan = hybrid(name, seed), Plan.of(narrowed(compose("sweep", ["folds=2"]), []))
     objective, space = Objective(plan), plan.space
@@ -69,8 +69,8 @@ def sweep(name: str, seed: int) -> dict[str, object]:
         "winner": found[best],
         "least held-out error": found[table[HELD_OUT].idxmin()],
         "best trial": max(found),
-        "p against defaults": objective.compare(winner, job({}))[2] if best else np.nan,
-        "p against poor": objective.compare(winner, job(POOR))[2],
+        "p against defaults": objective.compare(winner, job({}))[2] if test and best else np.nan,
+        "p against poor": objective.compare(winner, job(POOR))[2] if test else np.nan,
     }
 
 
@@ -82,10 +82,10 @@ def _within(span: FloatDistribution, share: float) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", Notice)
-    rows = []
-    for seed in map(int, sys.argv[1:] or [2]):
+    rows, seeds = [], [int(seed) for seed in sys.argv[1:]] or [2, 3, 4]
+    for seed in seeds:
         for name in STUDIES:
-            rows.append(sweep(name, seed))
+            rows.append(sweep(name, seed, test=seed == seeds[0]))
             print(rows[-1], file=sys.stderr, flush=True)
     table = pd.DataFrame(rows).set_index("study")
     table.loc["mean"] = table.iloc[:, :6].mean()

@@ -214,12 +214,13 @@ class Likelihood:
         return self._spreading @ energy
 
     @cached_property
-    def sizes(self) -> tuple[Ints, NDArray[np.bool_], NDArray[np.bool_]]:
-        """(groups,) each group's rows, whether it is a mean, and whether it is between subjects."""
+    def groups(self) -> tuple[Ints, NDArray[np.bool_], NDArray[np.bool_]]:
+        """(groups, 1, 1) each one's rows, and whether it is a mean, and between subjects."""
         strata = [data.stratum for data in self.strata]
         rows = np.concatenate([each.sizes for each in strata])
         means = np.concatenate([np.arange(len(each.sizes)) < each.means for each in strata])
-        return rows, means, np.arange(len(rows)) < len(strata[0].sizes)
+        between = np.arange(len(rows)) < len(strata[0].sizes)
+        return rows[:, None, None], means[:, None, None], between[:, None, None]
 
     def subsample(self, kept: NDArray[np.bool_]) -> "Likelihood":
         """The same for the units of a mask, with the noise that their own residuals show."""

@@ -113,7 +113,7 @@ def best_maps(now: Evaluation, waveforms: Floats) -> Floats:
 def _regularized(likelihood: Likelihood, variances: Floats) -> Floats:
     """Draw the deviations' variances toward those that go with each source's size."""
     typical = likelihood.typical(likelihood.energy(variances))
-    rows, means, between = (each[:, None, None] for each in likelihood.sizes)
+    rows, means, between = likelihood.groups
     drawn = (rows * variances + _PRIOR_ROWS * typical) / (rows + _PRIOR_ROWS)
     np.minimum(drawn, _MOST_VARIATION[: typical.shape[1]] * typical, out=drawn, where=between)
     typical[:, 0] = variances[:, 0]  # a mean's amplitude is free
