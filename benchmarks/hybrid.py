@@ -101,8 +101,8 @@ def with_effect(name: str, seed: int, microvolts: float) -> tuple[ERPs, Sources]
 def as_difference(erps: ERPs, truth: Sources) -> tuple[ERPs, Sources]:
     """The first of a pair's conditions minus the second."""
     first, second = np.split(erps.data, 2)
-    rows = erps.select(erps.condition == 0)
-    erps = replace(rows, data=first - second, conditions=("d",), differences=("d",))
+    rows = {key: getattr(erps, key)[: len(first)] for key in ("condition", "subject", "n_trials")}
+    erps = replace(erps, data=first - second, conditions=("d",), differences=("d",), **rows)
     return erps, Sources.of(erps, truth.waveforms[:1] - truth.waveforms[1:], truth.maps)
 
 
