@@ -3,8 +3,8 @@
 python benchmarks/sweep_objective.py [seed ...]
 
 Each study gets a small random search: the defaults and five draws from the default space, scored on
-two pairs of halves. The first seed's winners are also tested against the defaults and poor settings.
-The objective was chosen on seeds 0 and 1.
+two pairs of halves. The first seed's winners are also tested against the defaults and poor
+settings. The objective was chosen on seeds 0 and 1.
 """
 
 import sys
