@@ -11,7 +11,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
 
 from erpsep.erps import Floats, Ints
-from erpsep.models.separation.topographic_components.noise import scatter, whitener
+from erpsep.models.separation.topographic_components.noise import scatter, unit_rows, whitener
 
 _MOST_CLASSES, _SMALLEST_CLASS = 6, 8
 #: Classes lie at least this many SDs apart. Cutting one cloud in two gives about 3 or 4.
@@ -36,8 +36,7 @@ def latent_classes(data: Floats, individuality: float) -> Ints:
     found = np.zeros(len(data), int)
     if len(data) < 2 * _SMALLEST_CLASS:
         return found
-    points = patterns(data)
-    points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-30
+    points = unit_rows(patterns(data))
     points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points)[1][:, -8:]
     sample = points[np.argsort(points[:, -1])][:: -(-len(points) // _MOST_ROWS)]

@@ -17,6 +17,7 @@ from erpsep.models.separation.topographic_components.likelihood import (
     Evaluation,
     Likelihood,
 )
+from erpsep.models.separation.topographic_components.noise import unit_rows
 from erpsep.models.separation.topographic_components.strata import Units
 
 #: A subsample leaves out one of this many parts of the units.
@@ -39,7 +40,7 @@ class Projections(NamedTuple):
     def of(cls, now: Evaluation) -> Self:
         maps = now.components.maps @ now.likelihood.unwhiten
         lengths = np.linalg.norm(now.waveforms, axis=1) * np.linalg.norm(maps, axis=1)
-        return cls(_unit(now.waveforms), _unit(maps), lengths * now.amplitudes + 1e-30)
+        return cls(unit_rows(now.waveforms), unit_rows(maps), lengths * now.amplitudes + 1e-30)
 
     def components(self, likelihood: Likelihood) -> Components:
         """The model's parameters that come nearest."""
@@ -47,7 +48,7 @@ class Projections(NamedTuple):
         maps = self.maps @ likelihood.space
         energy = (self.sizes * heights * np.linalg.norm(maps, axis=1)) ** 2
         variances = likelihood.typical(np.tile(energy, (len(likelihood.weights), 1)))
-        return Components(np.stack(shapes), _unit(maps), variances)
+        return Components(np.stack(shapes), unit_rows(maps), variances)
 
 
 def subsamples(units: Units, repeats: int) -> Iterator[NDArray[np.bool_]]:
@@ -96,8 +97,4 @@ def _mean_of_partners(
         sizes[own] += size * cosines[own, other] / len(fits)
         votes[own] += 1
     kept = votes >= min(_QUORUM * len(fits), votes.max())
-    return Projections(_unit(waveforms[kept]), _unit(maps[kept]), sizes[kept]), agreement
-
-
-def _unit(rows: Floats) -> Floats:
-    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30)
+    return Projections(unit_rows(waveforms[kept]), unit_rows(maps[kept]), sizes[kept]), agreement

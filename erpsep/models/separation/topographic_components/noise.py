@@ -21,6 +21,11 @@ def scatter(rows: Floats) -> Floats:
     return flat.T @ flat
 
 
+def unit_rows(rows: Floats) -> Floats:
+    """Each row at a length of 1, over all its axes. A row of zeros stays as it is."""
+    return rows / (np.linalg.norm(rows, axis=tuple(range(1, rows.ndim)), keepdims=True) + 1e-30)
+
+
 def whitener(covariance: Floats, shrinkage: float) -> tuple[Floats, Floats]:
     """A matrix of orthogonal columns that whitens, and the variances that it leaves, at most 1.
 

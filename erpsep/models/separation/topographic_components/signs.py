@@ -9,7 +9,7 @@ import numpy as np
 
 from erpsep.erps import Floats
 from erpsep.models.separation.topographic_components.classes import patterns
-from erpsep.models.separation.topographic_components.noise import scatter, whitener
+from erpsep.models.separation.topographic_components.noise import scatter, unit_rows, whitener
 
 #: A latency counts by this power of its leading variance, so that those without an effect add
 #: next to nothing, and those with one are pooled.
@@ -24,10 +24,10 @@ def shared_effects(data: Floats, waves: Floats, count: int) -> Floats:
     found = np.zeros((len(data), count))
     if not count:
         return found
-    rows = _equal(data)
+    rows = unit_rows(data)
     rows = rows @ whitener(scatter(rows), 0.3)[0][:, -16:]
     time = whitener(scatter(rows.mT), 0.3)[0]
-    scalps = (waves @ time @ _equal(time.T @ rows)).swapaxes(0, 1)
+    scalps = (waves @ time @ unit_rows(time.T @ rows)).swapaxes(0, 1)
     for number in range(count):
         left = scalps - found @ (found.T @ scalps)
         # No one row may make an effect, but a row that lacks it should not count in full.
@@ -47,8 +47,7 @@ def aligning_signs(differences: Floats, waves: Floats, kinds: int) -> Floats:
     Negating a row negates its sign here and changes no other. Each row follows the nearest of
     ``kinds`` common patterns.
     """
-    points = patterns(differences)
-    points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-30
+    points = unit_rows(patterns(differences))
     lines = shared_effects(differences, waves, min(kinds, len(points))).T @ points
     main = lines[0] * np.sign(lines[0, np.abs(lines[0]).argmax()])
     for _ in range(10):
@@ -57,7 +56,3 @@ def aligning_signs(differences: Floats, waves: Floats, kinds: int) -> Floats:
         lines = (np.sign(cosines) * nearest).T @ points
         lines *= np.sign(lines @ main)[:, None] / (np.linalg.norm(lines, axis=1)[:, None] + 1e-30)
     return np.where(np.sum(points @ lines.T * nearest, axis=1) < 0, -1.0, 1.0)
-
-
-def _equal(rows: Floats) -> Floats:
-    return rows / (np.linalg.norm(rows, axis=(1, 2), keepdims=True) + 1e-30)

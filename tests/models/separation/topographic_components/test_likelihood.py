@@ -15,20 +15,12 @@ from erpsep.models.separation.topographic_components.shapes import SIZE, Family
 from erpsep.models.separation.topographic_components.strata import Units
 
 FAMILY = Family(np.arange(-2.0, 12), 2.0, signed=True)
-CAUTION = Caution(
-    0.6,
-    0.8,
-    (0.1, 0.1),
-    effects=2,
-    departure=0.1,
-    ridge=0,
-    last_ridge=0,
+CAUTION = replace(
+    Caution.of(2, 6, evidence=1, variation=0.6, ridge=0, whiten=True),
+    shrinkage=(0.1, 0.1),
     evidence=2,
     share=0,
-    adding=1,
-    promise=0.05,
     tolerance=2e-5,
-    trusted=False,
 )
 
 
