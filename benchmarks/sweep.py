@@ -73,7 +73,7 @@ def pruning(folder: str) -> None:
     whole = study(folder, "whole", *common, "prune=false")[0]
     two = study(folder, "two", *common, "prune=false", "workers=2")[0]
     pruned = study(folder, "pruned", *common)[0]
-    score = pruned.replicated_sources.max() / whole.replicated_sources.max()
+    score = pruned.held_out_likelihood.max() / whole.held_out_likelihood.max()
     print(f"| throughput, 2 workers over 1 ({span(whole):.0f} s) | {span(whole) / span(two):.2f} |")
     print(f"| the same for bare fits in two processes | {ceiling():.2f} |")
     print(f"| time saved by pruning | {1 - span(pruned) / span(whole):.0%} |")

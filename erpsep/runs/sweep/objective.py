@@ -13,28 +13,32 @@ from sklearn.base import clone
 
 from erpsep.erps import ERPs, Floats, Ints
 from erpsep.errors import FitError, InputError, suggest
+from erpsep.metrics.matching import reliability
+from erpsep.metrics.projections import centred
 from erpsep.models.base import Model
 from erpsep.models.reuse import Shelf, reusing
 from erpsep.rnn.phases import Monitor, Progress
 from erpsep.runs.config.job import Job
-from erpsep.runs.sweep.plan import CROSS_VALIDATED, HELD_OUT, REPLICATED, Plan
+from erpsep.runs.sweep.plan import CROSS_VALIDATED, HELD_OUT, LIKELIHOOD, Plan
 from erpsep.scoring.result import Result
 from erpsep.scoring.standard import score
 from erpsep.sources import Sources
 from erpsep.validation import splits
 from erpsep.validation.ensemble import fit_ensemble
+from erpsep.validation.prediction import Noise, held_out_likelihood, resampled_t_test
 from erpsep.validation.refits import validate
-from erpsep.validation.replication import Replication, resampled_t_test
 
 #: Data sets kept in memory. There are several only where the search varies the data's settings.
 _KEPT = 3
-#: The splits on which the winner is confirmed begin at this seed, far from those of the trials.
-_NEW_SPLITS = 1_000_000
+#: The deals into folds on which the winner is confirmed. The trials' is 0.
+_NEW_DEALS = (1_000_000, 1_000_001)
+#: Begins the name of the metric that holds one fold's score.
+FOLD = "fold/"
 
 #: Hears a step of a trial and its error there, and may end the trial.
 _Judge = Callable[[int, float], None]
-#: What one split gave: each of its fitted models, with its scores by name.
-_Scored = list[tuple[Model, dict[str, float]]]
+#: What one fold gave: its fitted model, and its scores by name.
+_Scored = tuple[Model, dict[str, float]]
 
 
 class UnknownObjective(InputError):
@@ -50,8 +54,8 @@ class _Data:
     shelves: dict[bytes, Shelf] = field(default_factory=lambda: defaultdict(dict))
 
     @cached_property
-    def replication(self) -> Replication:
-        return Replication.of(self.erps)
+    def noise(self) -> Noise:
+        return Noise.of(self.erps)
 
     def fit(
         self, job: Job, model: Model, rows: Ints | None = None, monitor: Monitor | None = None
@@ -73,11 +77,8 @@ class Objective:
         return self._data(job).erps
 
     def parts(self, job: Job, seed: int = 0) -> list[splits.Split]:
-        """Folds, or pairs of halves. All trials meet the same ones, whatever the run's seed."""
-        erps, count, by = self.erps(job), self._settings.folds, job.scores.by
-        if self._settings.objective == HELD_OUT:
-            return splits.folds(erps, count, seed, by)
-        return [splits.halves(erps, seed + n, by) for n in range(count)]
+        """The folds. All trials meet the same ones, whatever the run's seed."""
+        return splits.folds(self.erps(job), self._settings.folds, seed, job.scores.by)
 
     def __call__(self, job: Job, trial: optuna.Trial | None, metrics: dict[str, float]) -> None:
         """Fill ``metrics``; a pruned trial leaves there what it had measured."""
@@ -107,16 +108,33 @@ class Objective:
         """
         name = self._settings.objective
         first, second = (
-            np.array(
-                [scores[name] for fits in self._scored(job, _NEW_SPLITS) for _, scores in fits]
-            )
+            np.array([scores[name] for deal in _NEW_DEALS for _, scores in self._scored(job, deal)])
             for job in (winner, own)
         )
         if len(first) != len(second):
             raise InputError("Their data cannot be split in the same way.")
         gains = (first - second) * (1 if self._plan.direction == "maximize" else -1)
-        held_out = 1 / (len(gains) - 1) if name == HELD_OUT else 1
+        held_out = 1 / (len(gains) / len(_NEW_DEALS) - 1)
         return float(gains.mean()), *resampled_t_test(gains, held_out)
+
+    def agreement(self, job: Job) -> float:
+        """How well the sources of disjoint halves agree, as in a run's ``reliability_halves``."""
+        data, model, found = self._data(job), self._separator(job), []
+        # Each half has its own seed: a shared start would make the two agree for no good reason.
+        other = {"seed": (model.seed + 1) % 2**32} if hasattr(model, "seed") else {}
+        for number in range(job.scores.repeats):
+            split = splits.halves(data.erps, number, job.scores.by)
+            pair = [
+                data.fit(job, model, split.train).sources_,
+                data.fit(job, clone(model).set_params(**other), split.test).sources_,
+            ]
+            found.append(
+                reliability(*(map(centred, pair) if data.erps.kind == "continuous" else pair))
+            )
+        return float(np.mean(found))
+
+    def _separator(self, job: Job) -> Model:
+        return job.model.separator() if self._plan.separator_suffices else job.model
 
     def _data(self, job: Job) -> _Data:
         key = json.dumps([job.config["dataset"], job.config.get("preprocess")])
@@ -137,15 +155,16 @@ class Objective:
         pruning = trial and self._settings.prune and not self._settings.pareto
         count, steps = len(self.parts(job)), max(1, len(getattr(job.model, "phases", ())))
         values: list[float] = []
-        done: _Scored = []
-        for fits in self._scored(job, 0, judge if pruning else None):
-            done += fits
-            values.append(float(np.mean([scores[self._settings.objective] for _, scores in fits])))
+        done: list[_Scored] = []
+        for scored in self._scored(job, 0, judge if pruning else None):
+            done.append(scored)
+            values.append(scored[1][self._settings.objective])
             metrics["fit_seconds"] = sum(model.metrics_["fit_seconds"] for model, _ in done)
             if pruning and len(values) < count:
                 judge(len(values) * steps - 1, float(np.mean(values)))
         metrics |= {key: float(np.mean([scores[key] for _, scores in done])) for key in done[0][1]}
         metrics["n_sources"] = float(np.mean([model.sources_.n_sources for model, _ in done]))
+        metrics |= {f"{FOLD}{number}": value for number, value in enumerate(values, 1)}
         metrics["standard_error"] = float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
     def _scored(self, job: Job, seed: int, judge: _Judge | None = None) -> Iterator[_Scored]:
@@ -154,29 +173,16 @@ class Objective:
             if self._settings.objective == HELD_OUT:
                 yield _held_out(job, data, split, None if number else judge)
             else:
-                model = job.model.separator() if self._plan.separator_suffices else job.model
-                yield _replicated(job, model, data, split)
+                yield _predicted(job, self._separator(job), data, split)
 
 
-def _replicated(job: Job, model: Model, data: _Data, split: splits.Split) -> _Scored:
-    # Each half has its own seed: a shared start would make the two agree for no good reason.
-    other = {"seed": (model.seed + 1) % 2**32} if hasattr(model, "seed") else {}
-    halves = split.train, split.test
-    models = [
-        data.fit(job, each, rows)
-        for each, rows in zip((model, clone(model).set_params(**other)), halves, strict=True)
-    ]
-    found, parts = [each.sources_ for each in models], [data.erps.select(rows) for rows in halves]
-    return [
-        (
-            models[n],
-            {
-                REPLICATED: data.replication.score(found[n], found[m], parts[m].average()),
-                HELD_OUT: _error(found[n], parts[n], parts[m]),
-            },
-        )
-        for n, m in ((0, 1), (1, 0))
-    ]
+def _predicted(job: Job, model: Model, data: _Data, split: splits.Split) -> _Scored:
+    train, test = data.erps.select(split.train), data.erps.select(split.test)
+    model = data.fit(job, model, split.train)
+    return model, {
+        LIKELIHOOD: held_out_likelihood(model.sources_, test, data.noise),
+        HELD_OUT: _error(model.sources_, train, test),
+    }
 
 
 def _held_out(job: Job, data: _Data, split: splits.Split, judge: _Judge | None) -> _Scored:
@@ -194,7 +200,7 @@ def _held_out(job: Job, data: _Data, split: splits.Split, judge: _Judge | None) 
         last = now
 
     model = data.fit(job, job.model, split.train, monitor if judge else None)
-    return [(model, {HELD_OUT: _error(model.sources_, train, test)})]
+    return model, {HELD_OUT: _error(model.sources_, train, test)}
 
 
 def _error(found: Sources, train: ERPs, test: ERPs) -> float:

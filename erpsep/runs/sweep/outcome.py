@@ -19,7 +19,8 @@ from erpsep.runs.config.plain import Config, as_yaml
 from erpsep.runs.invocation import Invocation
 from erpsep.runs.results.publish import publish, withdraw
 from erpsep.runs.single_run import train
-from erpsep.runs.sweep.plan import HELD_OUT, REPLICATED, Plan
+from erpsep.runs.sweep.objective import FOLD
+from erpsep.runs.sweep.plan import HELD_OUT, LIKELIHOOD, Plan
 from erpsep.runs.sweep.proposals import OWN
 from erpsep.runs.sweep.shared_study import COUNTED, SharedStudy, failure
 from erpsep.runs.sweep.verdict import verdict
@@ -36,7 +37,7 @@ def finish(shared: SharedStudy, parent: Run, asked: Invocation) -> None:
     if (counted := len(shared.trials(*COUNTED))) < settings.trials:
         notice(f"The search has no more to try, so the study ends at {counted} trials.")
     cost = complete[settings.objective] * (1 if plan.direction == "minimize" else -1)
-    best, sparsest = choose(cost, complete.n_sources, complete.standard_error)
+    best, sparsest = choose(cost, complete.n_sources, complete.standard_error, _folds(shared))
     if settings.sampler == "grid" and counted >= settings.trials:
         taken = [trial.params for trial in shared.trials()]
         if any(params not in taken for params in plan.space.grid()):
@@ -128,17 +129,34 @@ def _refit(shared: SharedStudy, parent: Run, winner: int, config: Config, out: P
     shared.study.set_user_attr("refits", refits | {str(winner): run_id})
 
 
-def choose(cost: pd.Series, sources: pd.Series, standard_error: pd.Series) -> tuple[int, int]:
-    """The trial of least cost, and that with fewest sources within the former's standard error."""
+def choose(
+    cost: pd.Series,
+    sources: pd.Series,
+    standard_error: pd.Series,
+    folds: pd.DataFrame | None = None,
+) -> tuple[int, int]:
+    """The trial of least cost, and that with fewest sources within a standard error of it.
+
+    Folds differ far more than trials do, so the error is that of the two trials' differences in
+    the same ``folds``. Where those were not stored, it is the best trial's own ``standard_error``.
+    """
     best = cost.idxmin()
-    near = cost[cost <= cost[best] + standard_error.fillna(0)[best]]
+    folds = (pd.DataFrame() if folds is None else folds).reindex(cost.index)
+    margin = (folds - folds.loc[best]).sem(axis=1).fillna(standard_error.fillna(0)[best])
+    near = cost[cost <= cost[best] + margin]
     return int(best), int(min(near.index, key=lambda trial: (sources[trial], cost[trial])))
+
+
+def _folds(shared: SharedStudy) -> pd.DataFrame:
+    """(trials, folds) the scores."""
+    results = {trial.number: trial.user_attrs.get("result", {}) for trial in shared.trials()}
+    return pd.DataFrame.from_dict(results, orient="index").filter(like=FOLD).astype(float)
 
 
 def trial_table(shared: SharedStudy) -> pd.DataFrame:
     """A row per trial that was started, indexed by its number."""
     plan, rows = shared.plan, {}
-    beside = ["standard_error", "n_sources", *[HELD_OUT] * (plan.settings.objective == REPLICATED)]
+    beside = ["standard_error", "n_sources", *[HELD_OUT] * (plan.settings.objective == LIKELIHOOD)]
     for trial in shared.trials(*COUNTED, TrialState.FAIL):
         result, nothing = trial.user_attrs.get("result", {}), float("nan")
         own = OWN in trial.user_attrs

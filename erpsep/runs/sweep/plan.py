@@ -20,12 +20,12 @@ from erpsep.runs.config.plain import Config, flattened, with_texts
 from erpsep.runs.sweep.space import Space
 from erpsep.settings import Count, Natural, build
 
-HELD_OUT, REPLICATED = "held_out_error", "replicated_sources"
+HELD_OUT, LIKELIHOOD = "held_out_error", "held_out_likelihood"
 #: The objectives that a sweep measures itself, on splits of the data.
-CROSS_VALIDATED = (REPLICATED, HELD_OUT)
+CROSS_VALIDATED = (LIKELIHOOD, HELD_OUT)
 OF_THE_DATA = ("dataset.", "preprocess.")
 _LOWER_IS_BETTER = r".*(error|mse|seconds|information|specificity|n_sources).*"
-_HIGHER_IS_BETTER = r"r|r_.*|.*_r|recovery|reliability.*|.*snr.*|n_solid_sources|replicated.*"
+_HIGHER_IS_BETTER = r"r|r_.*|.*_r|recovery|reliability.*|.*snr.*|n_solid_sources|.*likelihood"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +70,11 @@ class Plan:
         if settings.objective == "auto":
             localizer = hasattr(job.model, "head")
             settings = dataclasses.replace(
-                settings, objective=HELD_OUT if localizer else REPLICATED
+                settings, objective=HELD_OUT if localizer else LIKELIHOOD
             )
-        if settings.objective == REPLICATED and hasattr(job.model, "head"):
+        if settings.objective == LIKELIHOOD and hasattr(job.model, "head"):
             raise InputError(
-                f"objective={REPLICATED} is for separators. For a localizer, use "
+                f"objective={LIKELIHOOD} is for separators. For a localizer, use "
                 f"objective={HELD_OUT}."
             )
         space = Space(settings.search, job.config | {"out": None, "name": None})

@@ -9,7 +9,7 @@ from erpsep.errors import FitError, InputError, Notice
 from erpsep.runs import console
 from erpsep.runs.config.job import Job
 from erpsep.runs.sweep.objective import Objective
-from erpsep.runs.sweep.plan import CROSS_VALIDATED
+from erpsep.runs.sweep.plan import CROSS_VALIDATED, LIKELIHOOD
 from erpsep.runs.sweep.proposals import OWN
 from erpsep.runs.sweep.shared_study import SharedStudy
 
@@ -49,11 +49,13 @@ def verdict(shared: SharedStudy, winner: int) -> Verdict:
     if str(winner) in known:
         return Verdict(**known[str(winner)])
     console.say(f"Comparing trial {winner} with your own settings on new splits.")
-    jobs = (Job.of(plan.space.config(trial.params)) for trial in (trials[winner], mine))
+    jobs = [Job.of(plan.space.config(trial.params)) for trial in (trials[winner], mine)]
+    scorer = Objective(plan)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Notice)  # the winner's own run gives them
-            gain, error, p = Objective(plan).compare(*jobs)
+            gain, error, p = scorer.compare(*jobs)
+            remark = _on_halves(scorer, jobs) if objective == LIKELIHOOD else ""
     except (FitError, InputError) as failure:
         return Verdict(f"Trial {winner} could not be compared with your own settings: {failure}")
     numbers = f"on new splits it gains {gain:.2g} ± {error:.2g} in {objective} (p = {p:.2g})"
@@ -64,6 +66,17 @@ def verdict(shared: SharedStudy, winner: int) -> Verdict:
         else f"Trial {winner} does not beat your own settings (trial {mine.number}) by more than "
         f"chance: {numbers}. The test can miss a real gain, so compare their sources too."
     )
-    found = Verdict(sentence, gain, error, p)
+    found = Verdict(sentence + remark, gain, error, p)
     shared.study.set_user_attr("verdicts", known | {str(winner): asdict(found)})
     return found
+
+
+def _on_halves(scorer: Objective, jobs: list[Job]) -> str:
+    """More sources can predict better and yet replicate worse, and the user must weigh the two."""
+    try:
+        winners, own = map(scorer.agreement, jobs)
+    except (FitError, InputError):  # a half may be too small to fit, and the test still stands
+        return ""
+    return (
+        f" Between halves of the data, its sources agree at {winners:.2f} and yours at {own:.2f}."
+    )

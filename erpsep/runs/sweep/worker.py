@@ -20,7 +20,7 @@ from erpsep.errors import FitError, InputError, Notice
 from erpsep.runs.config.job import Job
 from erpsep.runs.secrets import redact
 from erpsep.runs.signals import stoppable, undisturbed
-from erpsep.runs.sweep.objective import Objective, UnknownObjective
+from erpsep.runs.sweep.objective import FOLD, Objective, UnknownObjective
 from erpsep.runs.sweep.plan import HELD_OUT, Plan
 from erpsep.runs.sweep.shared_study import TRIAL_TAG, SharedStudy
 
@@ -58,9 +58,9 @@ def _run(shared: SharedStudy, objective: Objective, trial: optuna.Trial) -> None
         return
     names = [plan.settings.objective, *["n_sources"] * plan.settings.pareto]
     kept = {
-        key: metrics[key]
-        for key in ("n_sources", "standard_error", "fit_seconds", HELD_OUT)
-        if key in metrics
+        key: value
+        for key, value in metrics.items()
+        if key in ("n_sources", "standard_error", "fit_seconds", HELD_OUT) or key.startswith(FOLD)
     }
     with undisturbed():
         trial.set_user_attr("result", {**kept, "run_id": run.id})

@@ -27,15 +27,24 @@ def whiteners(noise: Floats) -> tuple[Floats, Floats, float]:
     Each row counts the same, however noisy, and its sign does not count.
     """
     rows, times, channels = noise.shape
-    size = np.sqrt(np.mean(noise**2, axis=(1, 2), keepdims=True))
-    unit = noise / np.where(size > 0, size, 1)
-    space = whitener(unit.reshape(-1, channels), _FLOOR_SPACE, rows * times)[0]
+    unit, space = _alike(noise), channel_whitener(noise)[0]
     across = (unit @ space).mT.reshape(-1, times)
     time, time_rank = whitener(across, _FLOOR_TIME, rows * channels)
     space, space_rank = whitener(
         (time @ unit).reshape(-1, channels), _FLOOR_SPACE, rows * time_rank
     )
     return time, space, time_rank * space_rank
+
+
+def channel_whitener(noise: Floats) -> tuple[Floats, float]:
+    """The same over channels alone, and the number of independent ones."""
+    samples = _alike(noise).reshape(-1, noise.shape[-1])
+    return whitener(samples, _FLOOR_SPACE, len(samples))
+
+
+def _alike(noise: Floats) -> Floats:
+    size = np.sqrt(np.mean(noise**2, axis=(1, 2), keepdims=True))
+    return noise / np.where(size > 0, size, 1)
 
 
 def whitener(samples: Floats, floor: float, count: float) -> tuple[Floats, float]:

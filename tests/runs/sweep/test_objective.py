@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from sweeping import SMALL
 
+from erpsep import Result, validate
 from erpsep.cli import main
 from erpsep.models.separation.topographic_components import TopographicComponents
 from erpsep.runs.config.job import Job
@@ -36,12 +37,22 @@ def test_poor_settings_are_trial_0_and_are_beaten_by_more_than_chance(sweep, tmp
     table, said = sweep(*command)
     assert list(table.own_settings) == [True, False, False]
     assert table["model.sources"][0] == 1  # though it lies outside the space
-    assert table.replicated_sources[1:].min() > table.replicated_sources[0] + 0.1
+    assert table.held_out_likelihood[1:].min() > table.held_out_likelihood[0] + 1
     assert table.held_out_error[1:].max() < table.held_out_error[0]
     assert "only trial 0 has your value" in said
     verdict = "beats your own settings (trial 0) by more than chance"
     assert verdict in said
+    assert "Between halves of the data, its sources agree at" in said
     assert verdict in (tmp_path / "found" / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_agreement_of_halves_is_that_which_a_run_reports():
+    plan = Plan.of(compose("sweep", ["model=topographic_components", *SMALL]))
+    erps = plan.job.load()[0]
+    scores = validate(Result(erps, plan.job.model.fit(erps)), plan.job.scores)
+    assert Objective(plan).agreement(plan.job) == pytest.approx(
+        scores.metrics["reliability_halves"]
+    )
 
 
 def test_a_winner_by_luck_is_not_said_to_be_better(sweep):
@@ -63,7 +74,7 @@ def test_trials_that_differ_in_the_network_alone_share_the_estimators_fits(monke
         found = []
         for params in searched:
             objective(Job.of(plan.space.config(params)), None, metrics := {})
-            found.append(metrics["replicated_sources"])
+            found.append(metrics["held_out_likelihood"])
         return found
 
     monkeypatch.setattr(TopographicComponents, "estimate", counted)
@@ -71,13 +82,13 @@ def test_trials_that_differ_in_the_network_alone_share_the_estimators_fits(monke
     plan = Plan.of(compose("sweep", [*SMALL, *brief]))
     objective = Objective(plan)
     narrow, wide = scores(objective, {"model.hidden": 16}, {"model.hidden": 32})
-    assert len(fitted) == 4  # two pairs of halves
+    assert len(fitted) == 2  # one for each fold
     assert narrow != wide == scores(Objective(plan), {"model.hidden": 32})[0]
     scores(objective, {"model.evidence": 5.5})
-    assert fitted[8:] == [5.5] * 4
+    assert fitted[4:] == [5.5] * 2
 
 
-def test_a_trial_of_fewer_replicated_sources_is_pruned(sweep):
+def test_a_trial_of_too_few_sources_is_pruned(sweep):
     pca = ["model=temporal_pca", "search=none", "model.rotation=varimax", "model.factors=4", *SMALL]
     table, _ = sweep(*pca, "search.model.factors=[4,5,6,7,8,1]", "sampler=grid", "trials=6")
     assert list(table.state) == ["COMPLETE"] * 5 + ["PRUNED"]

@@ -50,10 +50,10 @@ NETWORK = {"model.hidden", "phases.all.learning_rate", "phases.last.l1"}
 @pytest.mark.parametrize(
     ("args", "searched", "objective", "alone"),
     [
-        ("", ESTIMATOR, "replicated_sources", True),
-        ("model.hidden=8 model.evidence=3", ESTIMATOR, "replicated_sources", True),
-        ("search.model.hidden.high=64", {*ESTIMATOR, "model.hidden"}, "replicated_sources", False),
-        ("experiment=bss_paper", NETWORK, "replicated_sources", None),
+        ("", ESTIMATOR, "held_out_likelihood", True),
+        ("model.hidden=8 model.evidence=3", ESTIMATOR, "held_out_likelihood", True),
+        ("search.model.hidden.high=64", {*ESTIMATOR, "model.hidden"}, "held_out_likelihood", False),
+        ("experiment=bss_paper", NETWORK, "held_out_likelihood", None),
         ("model=inverse_rnn", {"model.head_error", "model.envelope"}, "held_out_error", None),
         ("experiment=inverse_paper", NETWORK, "held_out_error", None),
     ],
@@ -202,3 +202,8 @@ def test_pruning_compares_like_with_like():
 def test_the_sparsest_trial_within_one_standard_error_is_recommended():
     cost, sources = pd.Series([0.20, 0.21, 0.26, 0.22]), pd.Series([12, 7, 3, 7])
     assert choose(cost, sources, pd.Series([0.03, 0.5, 0.5, 0.5])) == (0, 1)
+
+
+def test_a_trial_that_is_behind_in_every_fold_is_not_near_however_the_folds_differ():
+    folds = pd.DataFrame([[1.0, 5.0, 9.0], [1.4, 4.8, 9.1], [1.3, 5.3, 9.3]])
+    assert choose(folds.mean(axis=1), pd.Series([9, 7, 3]), folds.sem(axis=1), folds) == (0, 1)
