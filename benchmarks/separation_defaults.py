@@ -29,23 +29,23 @@ from erpsep.models.separation.topographic_components import caution
 _PACKAGE = "erpsep.models.separation.topographic_components"
 CONSTANTS: dict[str, tuple[float, float, float]] = {
     "model.ridge": (0.03, 0.05, 0.08),
-    "CAUTIOUS.evidence": (0.52, 0.7, 0.94),
+    "CAUTIOUS.evidence": (0.39, 0.52, 0.7),
     "model.variation": (0.2, 0.3, 0.45),
-    "CAUTIOUS.over_time": (0.09, 0.18, 0.36),
-    "CAUTIOUS.over_channels": (0.1, 0.2, 0.4),
+    "CAUTIOUS.over_time": (0.2, 0.36, 0.65),
+    "CAUTIOUS.over_channels": (0.05, 0.1, 0.2),
     "CAUTIOUS.departure": (0.06, 0.1, 0.16),
     "CAUTIOUS.share": (0, 0.0015, 0.003),
     "CAUTIOUS.adding": (1, 2, 4),
-    "shapes._WIDTH": (0.13, 0.16, 0.2),
+    "shapes._WIDTH": (0.105, 0.13, 0.16),
     "shapes._WIDTH_SD": (0.25, 0.4, 0.6),
-    "shapes._SKEW_SD": (0.25, 0.4, 0.6),
+    "shapes._SKEW_SD": (0.15, 0.25, 0.4),
     "shapes._TILE": (0.13, 0.155, 0.19),
-    "likelihood._AMPLE": (1400, 2200, 3500),
+    "likelihood._AMPLE": (900, 1400, 2200),
     "moves._TWINS": (0.91, 0.95, 0.98),
-    "updates._PRIOR_ROWS": (1, 4, 16),
-    "CAUTIOUS.tolerance": (2e-5, 1e-4, 5e-4),
+    "updates._PRIOR_ROWS": (0.25, 1, 4),
+    "CAUTIOUS.tolerance": (1e-4, 5e-4, 2e-3),
     "consensus._QUORUM": (0.35, 0.5, 0.65),
-    "search._REPEATS": (2, 3, 4),
+    "search._REPEATS": (3, 4, 5),
 }
 _SCORES = ("Recovery", "Agreement", "Sources that recur", "Sources", "Fit r", "log CPU time")
 _OBJECTIVE = np.array([0.6, 1, 0.0125, 0, 0, 0])

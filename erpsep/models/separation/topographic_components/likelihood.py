@@ -195,8 +195,7 @@ class Likelihood:
         """(groups, effects, means) the variances that go with a unit of each mean's energy."""
         between, *within = (data.stratum for data in self.strata)
         overall = between.ties.mean(axis=0, keepdims=True)
-        # A source that is off in one class may still stir there.
-        parts = [(np.diag(between.counts), _OF_MEANS), (between.ties + overall / 100, _BETWEEN)]
+        parts = [(np.diag(between.counts), _OF_MEANS), (between.ties, _BETWEEN)]
         for each in within:
             parts += [(each.counts[:, None] * overall, _OF_EFFECTS), (overall, _WITHIN)]
         used = len(self.derivatives)
@@ -214,13 +213,12 @@ class Likelihood:
         return self._spreading @ energy
 
     @cached_property
-    def groups(self) -> tuple[Ints, NDArray[np.bool_], NDArray[np.bool_]]:
-        """(groups, 1, 1) each one's rows, and whether it is a mean, and between subjects."""
+    def groups(self) -> tuple[Ints, NDArray[np.bool_]]:
+        """(groups, 1, 1) each one's rows, and whether it is a mean."""
         strata = [data.stratum for data in self.strata]
         rows = np.concatenate([each.sizes for each in strata])
         means = np.concatenate([np.arange(len(each.sizes)) < each.means for each in strata])
-        between = np.arange(len(rows)) < len(strata[0].sizes)
-        return rows[:, None, None], means[:, None, None], between[:, None, None]
+        return rows[:, None, None], means[:, None, None]
 
     def subsample(self, kept: NDArray[np.bool_]) -> "Likelihood":
         """The same for the units of a mask, with the noise that their own residuals show."""

@@ -62,9 +62,9 @@ class Family:
         return precision
 
     def unusual(self, shapes: Floats) -> Floats:
-        """The shapes less the prior's mean, in which a wave falls a little slower than it rises."""
+        """The shapes less the prior's mean."""
         centred = shapes.copy()
-        centred[:, 1:3] -= self._log_width(shapes[:, :1]) + np.array([-0.1, 0.1])
+        centred[:, 1:3] -= self._log_width(shapes[:, :1])
         return centred
 
     def moved(self, shapes: Floats, step: Floats) -> Floats:

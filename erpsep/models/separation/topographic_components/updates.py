@@ -17,9 +17,6 @@ from erpsep.models.separation.topographic_components.shapes import BELL, DEPARTU
 
 #: The typical variances weigh as much as this many observations.
 _PRIOR_ROWS = 1
-#: Subjects' variances are at most this many times those typical for a source of that size. A drift
-#: or a rhythm that is absent from the averages therefore cannot become a source.
-_MOST_VARIATION = np.array([[4], [8], [8]])
 #: A rival is out of reach if beating it takes this many more iterations at the present pace.
 _REACH = 12
 
@@ -113,8 +110,7 @@ def best_maps(now: Evaluation, waveforms: Floats) -> Floats:
 def _regularized(likelihood: Likelihood, variances: Floats) -> Floats:
     """Draw the deviations' variances toward those that go with each source's size."""
     typical = likelihood.typical(likelihood.energy(variances))
-    rows, means, between = likelihood.groups
+    rows, means = likelihood.groups
     drawn = (rows * variances + _PRIOR_ROWS * typical) / (rows + _PRIOR_ROWS)
-    np.minimum(drawn, _MOST_VARIATION[: typical.shape[1]] * typical, out=drawn, where=between)
     typical[:, 0] = variances[:, 0]  # a mean's amplitude is free
     return np.where(means, typical, drawn)
