@@ -1,12 +1,12 @@
 """Choose the default separator's constants, leaving one real study out at a time.
 
-python benchmarks/separation_defaults.py [--pairs 24] [--cases 4] [--store FILE]
+python benchmarks/separation_defaults.py [--pairs 36] [--cases 4] [--store FILE]
 
 Each constant has a low, a middle and a high value. Every pair of trials has its own halves and its
 own hybrid study. One trial sets each constant low or high at random, and the other the opposite
 way, so that regression gives every constant's effect from all trials at once. A constant leaves its
-middle value if that raises the objective by over a standard error. The objective is the agreement,
-plus 0.6 times the recovery, plus 0.0125 for each source that recurs.
+middle value if that raises the objective by over 1.5 standard errors. The objective is the
+agreement plus the recovery, plus 0.0125 for each source that recurs.
 """
 
 import argparse
@@ -48,7 +48,7 @@ CONSTANTS: dict[str, tuple[float, float, float]] = {
     "search._REPEATS": (3, 4, 5),
 }
 _SCORES = ("Recovery", "Agreement", "Sources that recur", "Sources", "Fit r", "log CPU time")
-_OBJECTIVE = np.array([0.6, 1, 0.0125, 0, 0, 0])
+_OBJECTIVE = np.array([1, 1, 0.0125, 0, 0, 0])
 
 
 @contextmanager
@@ -95,12 +95,12 @@ def slopes(levels: Ints, effects: Floats) -> tuple[Floats, Floats]:
 
 def chosen(levels: Ints, effects: Floats) -> Ints:
     gain, error = slopes(levels, effects @ _OBJECTIVE[:, None])
-    return (np.sign(gain) * (np.abs(gain) > error)).astype(int).ravel()
+    return (np.sign(gain) * (np.abs(gain) > 1.5 * error)).astype(int).ravel()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=24, help="of trials, for each study")
+    parser.add_argument("--pairs", type=int, default=36, help="of trials, for each study")
     parser.add_argument("--cases", type=int, default=4, help="on which a left-out study is scored")
     parser.add_argument("--store", type=Path, help="a .npy file that keeps the finished trials")
     options = parser.parse_args()

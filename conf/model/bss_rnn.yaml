@@ -16,5 +16,5 @@ model:
   evidence: 2.3        # how well a source must stand out from noise; lower finds more
   variation: 0.3       # least weight of the differences between subjects or trials, 0 to 1
   ridge: 0.05          # penalty on sources that are large or overlap, and so may cancel
-  anchor: 0.5          # how firmly the network is held to the waveforms of the start
+  anchor: 2.0          # how firmly the network is held to the waveforms of the start
   device: cpu          # any other torch device trains without the compiled recurrence

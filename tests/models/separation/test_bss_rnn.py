@@ -8,6 +8,7 @@ from scipy.signal import resample_poly
 from erpsep import ICA, BssRNN, FitError, Notice, Phase, Simulated, TopographicComponents
 from erpsep.datasets.oddball import Oddball
 from erpsep.metrics.matching import recovery, reliability
+from erpsep.models.separation.bss_rnn.anchor import firmness
 from erpsep.preprocessing.steps import STANDARD
 from erpsep.runs.config.job import model_of
 from erpsep.runs.launch import compose
@@ -151,3 +152,13 @@ def test_the_published_protocol_fits_oddball(data_dir):
     model = model_of(compose("train", ["experiment=bss_paper"])).fit(erps)
     assert lowest_r(model.sources_, erps) >= 0.97
     assert model.sources_.n_sources < model.fit_.stages["fit"].n_sources
+
+
+def test_the_network_is_held_firmly_unless_the_start_leaves_more_than_noise():
+    counts, rng = np.array([10, 30]), np.random.default_rng(0)
+    noise = [rng.normal(size=(count, 100, 30)) for count in counts]
+    means = np.stack([each.mean(axis=0) for each in noise])
+    spread = np.mean(np.concatenate([each - each.mean(axis=0) for each in noise]) ** 2)
+    assert firmness(means, counts, spread) == pytest.approx(1, abs=0.05)
+    # A missed wave with the power of the noise in the averages: 2 in 40.
+    assert firmness(means + 0.05**0.5, counts, spread) == pytest.approx(0.5, abs=0.05)

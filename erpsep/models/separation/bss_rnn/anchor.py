@@ -2,11 +2,24 @@
 
 import numpy as np
 
-from erpsep.erps import Floats
+from erpsep.erps import Floats, Ints
 from erpsep.rnn.loss import Loss, Objective
 
 #: Where the start is silent, the data must ask for this share of a source's peak to be heard.
 _THRESHOLD = 0.05
+#: Noise is not known for single averages, and is overrated where people differ in their sources.
+_FIRMNESS = (0.25, 2.0)
+
+
+def firmness(misfit: Floats, counts: Ints, spread: float) -> float:
+    """How much of what the start leaves is to be taken for noise, which the network must not learn.
+
+    That is the noise expected in the averages, over the (conditions, times, channels) ``misfit``.
+    ``spread`` is the mean squared deviation of the observations, of which there are ``counts``.
+    """
+    noise = spread * len(counts) / max(counts.sum() - len(counts), 1)
+    left = np.average(np.mean(misfit**2, axis=(1, 2)), weights=counts)
+    return float(np.clip(noise / (left + 1e-30), *_FIRMNESS))
 
 
 def anchored(objective: Objective, waveforms: Floats, weight: float, level: float) -> Objective:

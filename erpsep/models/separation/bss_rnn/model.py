@@ -13,7 +13,7 @@ from erpsep.errors import FitError, InputError, notice
 from erpsep.models.base import Fit, Model
 from erpsep.models.reuse import reused
 from erpsep.models.screening import tell_of_outliers, without_copies
-from erpsep.models.separation.bss_rnn.anchor import anchored
+from erpsep.models.separation.bss_rnn.anchor import anchored, firmness
 from erpsep.models.separation.topographic_components.model import (
     Estimate,
     TopographicComponents,
@@ -67,7 +67,8 @@ class BssRNN(Model):
     whiten, evidence, variation, ridge
         As in `TopographicComponents`.
     anchor : float
-        How firmly the network is held to the waveforms of the start.
+        How firmly the network is held to the waveforms of the start, if these leave only noise.
+        It is held less where they leave more.
     device : str
         ``"cpu"`` uses the compiled recurrence; any other torch device uses plain torch.
     phases : sequence of Phase
@@ -102,7 +103,7 @@ class BssRNN(Model):
     evidence: Positive = TopographicComponents.evidence
     variation: Fraction = TopographicComponents.variation
     ridge: NonNegative = TopographicComponents.ridge
-    anchor: NonNegative = 0.5
+    anchor: NonNegative = 2.0
     device: str = "cpu"
     phases: Sequence[Phase] = _PHASES
     scaling: Scaling = Scaling("rms")  # noqa: RUF009 (frozen)
@@ -153,6 +154,10 @@ class BssRNN(Model):
         means = np.stack([data[erps.condition == c].mean(0) for c in range(len(inputs))])
         spread = float(np.mean((data - means[erps.condition]) ** 2))
         network, target = self._network(start, scaler, len(inputs))
+        hold = self.anchor
+        if start:
+            misfit = means - start.waveforms @ start.maps @ scaler.matrix
+            hold *= firmness(misfit, erps.counts, spread)
 
         def predict(sources: Floats, readout: Floats) -> Floats:
             return steps.to_samples(sources) @ readout @ scaler.inverse
@@ -165,7 +170,7 @@ class BssRNN(Model):
             )
             if target is not None:
                 level = 1.0 if phase.penalties == "relative" else float(np.mean(means**2))
-                objective = anchored(objective, target, self.anchor, level)
+                objective = anchored(objective, target, hold, level)
                 # Only a penalty may silence a source that the start has found.
                 network.reviving = self.activation == "relu" and not phase.l1
             trained = train_phase(
