@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from erpsep.runs.invocation import Invocation
 from erpsep.runs.results.conclusion import deliver, finding_of, summarize
 from erpsep.runs.results.publish import check_out
 from erpsep.runs.results.versions import as_tags, versions
+from erpsep.runs.second_core import Ready, fitted_ahead
 from erpsep.runs.tracking.background import early_writer
 from erpsep.runs.tracking.description import description, run_name
 
@@ -43,6 +44,7 @@ def train(
     with (
         nullcontext() if asked.multirun else early_writer() as writer,
         console.collected_notices() as notices,
+        ExitStack() as ending,
     ):
         for text in asked.notices:
             notice(text)
@@ -52,8 +54,12 @@ def train(
         from erpsep.report.run import HEADLINES
         from erpsep.runs.tracking.mlflow_runs import MULTIRUN_TAG, Store
         from erpsep.scoring.result import Result
+        from erpsep.validation.refits import automatic_halves
 
         job.check(erps)
+        # Where there is no writer's process, there is no core to spare.
+        halves = automatic_halves(job.model, erps, job.scores) if writer else []
+        ready = ending.enter_context(fitted_ahead(job.model.separator(), erps, halves))
         store = Store(writer)
         name = job.name or store.free_name(run_name(job.config, asked))
         tags = as_tags(versions()) | ({MULTIRUN_TAG: asked.multirun} if asked.multirun else {})
@@ -65,7 +71,7 @@ def train(
             result = Result(erps, job.model, truth, naming=job.sources, design=job.design)
             _fit(job, result, store, run)
             with _fit_kept(job, result, notices, run):
-                scores = _score(job, result)
+                scores = _score(job, result, ready)
                 result = replace(result, notices=tuple(notices))
                 _write(folder := Path(scratch) / "result", job, result, scores, name)
                 finding = finding_of(result, scores, job.window)
@@ -107,12 +113,14 @@ def _fit(job: "Job", result: "Result", store: "Store", run: "Run") -> None:
     run.curves(result.model.fit_.curves)
 
 
-def _score(job: "Job", result: "Result") -> "Scores":
+def _score(job: "Job", result: "Result", ready: Ready) -> "Scores":
     from erpsep.scoring.standard import score
     from erpsep.validation.ensemble import fit_ensemble
     from erpsep.validation.refits import validate
 
     def refit(model: Any, erps: Any) -> Any:
+        if fitted := ready(model, erps):
+            return fitted
         with console.progress_bar("validating") as monitor:
             return fit_ensemble(model, erps, job.ensemble, None, monitor)
 

@@ -90,14 +90,15 @@ def validate(result: Result, settings: Validation, fit: Fitter | None = None) ->
     True
     """
     settings, scores = checked(settings, "scores."), Scores()
-    refit = partial(_refit, result, result.model, fit or _plain_fit)
+    fit = fit or _plain_fit
+    refit = partial(_refit, result, result.model, fit)
     if settings.held_out:
         scores |= _held_out(result.erps, settings, refit)
     if settings.reliability is True:
         scores |= _reliability(result, settings, refit)
     elif settings.reliability and is_automatic(result.model, result.erps, settings.by):
         # The sources are settled before any network is trained, so the halves need none.
-        refit = partial(_refit, result, result.model.separator(), _plain_fit)
+        refit = partial(_refit, result, result.model.separator(), fit)
         scores |= _agreement(result, {"halves": _halves(result.erps, settings, refit, seed=None)})
     return scores
 
@@ -111,6 +112,17 @@ def is_automatic(model: Model, erps: ERPs, by: splits.By = "auto") -> bool:
     except InputError:
         return False
     return True
+
+
+def automatic_halves(model: Model, erps: ERPs, settings: Validation) -> list[Ints]:
+    """The rows to which ``reliability=auto`` will fit the model's separator, in turn."""
+    if settings.reliability != "auto" or not is_automatic(model, erps, settings.by):
+        return []
+    return [rows for pair in _pairs(erps, settings) for rows in (pair.train, pair.test)]
+
+
+def _pairs(erps: ERPs, settings: Validation) -> list[splits.Split]:
+    return [splits.halves(erps, n, settings.by) for n in range(settings.repeats)]
 
 
 def _plain_fit(model: Model, erps: ERPs) -> Model:
@@ -182,7 +194,7 @@ def _halves(
         changes = {} if seed is None else {"seed": (seed + 1 + offset) % 2**32}
         return refit(erps.select(rows), **changes)
 
-    parts = (splits.halves(erps, n, settings.by) for n in range(settings.repeats))
+    parts = _pairs(erps, settings)
     return [(half(p.train, 2 * n), half(p.test, 2 * n + 1)) for n, p in enumerate(parts)]
 
 

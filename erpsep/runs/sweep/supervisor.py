@@ -1,13 +1,11 @@
 """Run a study: start its workers, replace those that die, show the progress, and finish."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
-from pathlib import Path
 
 from joblib import cpu_count
 from optuna.trial import TrialState
@@ -15,7 +13,7 @@ from tqdm import tqdm
 
 from erpsep.erps import ERPs
 from erpsep.errors import InputError, notice
-from erpsep.runs import console
+from erpsep.runs import console, processes
 from erpsep.runs.config.overrides import key_of
 from erpsep.runs.config.plain import Config
 from erpsep.runs.invocation import Invocation
@@ -30,7 +28,6 @@ from erpsep.runs.sweep.resumption import as_begun
 from erpsep.runs.sweep.shared_study import COUNTED, SharedStudy, storage_faults_explained
 from erpsep.runs.tracking.description import description
 
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 #: Workers that die this often in a row without taking a trial cannot start at all.
 _FALSE_STARTS = 3
 
@@ -94,15 +91,7 @@ class _Worker:
 
     def __init__(self, config: Config, since: int) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by end)
-        # The worker must import this very package, installed or not.
-        home = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "erpsep.runs.sweep.worker"],
-            stdin=subprocess.PIPE,
-            stdout=self._log,
-            stderr=subprocess.STDOUT,
-            env=os.environ | dict.fromkeys(_THREADS, "1") | {"PYTHONPATH": os.pathsep.join(home)},
-        )
+        self.process = processes.start("erpsep.runs.sweep.worker", self._log, subprocess.STDOUT)
         assert self.process.stdin
         self._pipe = self.process.stdin
         self._pipe.write(json.dumps([config, since]).encode() + b"\n")

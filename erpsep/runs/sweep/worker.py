@@ -5,10 +5,8 @@ than that. It reads its config from standard input, which keeps passwords off th
 """
 
 import json
-import os
 import signal
 import sys
-import threading
 import time
 import uuid
 import warnings
@@ -18,6 +16,7 @@ from optuna.trial import TrialState
 
 from erpsep.errors import FitError, InputError, Notice
 from erpsep.runs.config.job import Job
+from erpsep.runs.processes import leave_with_parent
 from erpsep.runs.secrets import redact
 from erpsep.runs.signals import stoppable, undisturbed
 from erpsep.runs.sweep.objective import FOLD, Objective, UnknownObjective
@@ -68,15 +67,10 @@ def _run(shared: SharedStudy, objective: Objective, trial: optuna.Trial) -> None
         shared.study.tell(trial, values, state=state)
 
 
-def _leave_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)  # returns when the parent's end of the pipe closes
-    os._exit(1)
-
-
 def _main() -> int:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, as SIGTERM
     config, since = json.loads(sys.stdin.buffer.readline())
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    leave_with_parent()
     try:
         with stoppable():
             work(SharedStudy(Plan.of(config)), since)

@@ -15,10 +15,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
-from pathlib import Path
 from typing import Any, cast
 
 from erpsep.errors import InputError, Notice, notice
+from erpsep.runs import processes
 from erpsep.runs.signals import undisturbed
 from erpsep.runs.tracking import connection
 from erpsep.runs.tracking.writer import Writer
@@ -33,16 +33,8 @@ def early_writer() -> Iterator[Writer | None]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     process = None
     if "mlflow" not in sys.modules and (cores or 1) > 1:
-        # It must import this very package, installed or not.
-        home = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(home)},
-            )
+            process = processes.start(__name__, stdout=subprocess.PIPE)
     if process is None:
         yield None
         return

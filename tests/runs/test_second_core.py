@@ -1,0 +1,35 @@
+"""Halves that another process fits ahead of the run."""
+
+import time
+
+import numpy as np
+import psutil
+
+from erpsep import TopographicComponents, Validation
+from erpsep.runs.second_core import fitted_ahead
+from erpsep.validation.refits import automatic_halves
+
+
+def test_a_half_fitted_ahead_is_the_runs_own_fit_and_serves_no_other(small_study):
+    erps, model = small_study[0], TopographicComponents()
+    halves = automatic_halves(model, erps, Validation(reliability="auto", repeats=1))
+    first, second = map(erps.select, halves)
+    with fitted_ahead(model, erps, halves) as ready:
+        deadline = time.monotonic() + 120
+        while not ready(model, first) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        for half in (first, second):
+            own = TopographicComponents().fit(half).sources_
+            np.testing.assert_array_equal(ready(model, half).sources_.waveforms, own.waveforms)
+        assert ready(model, erps) is None
+        assert ready(TopographicComponents(ridge=0.1), first) is None
+
+
+def test_the_process_ends_with_the_run_and_only_starts_if_there_is_work(small_study):
+    erps, model, here = small_study[0], TopographicComponents(), psutil.Process()
+    before = set(here.children())
+    for reliability, processes in (("auto", 1), (False, 0), (True, 0)):
+        halves = automatic_halves(model, erps, Validation(reliability=reliability))
+        with fitted_ahead(model, erps, halves):
+            assert len(set(here.children()) - before) == processes
+        assert not set(here.children()) - before
