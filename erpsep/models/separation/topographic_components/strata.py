@@ -87,7 +87,7 @@ class Units:
         for number in range(len(keys)):
             rows = np.flatnonzero(member == number)
             means.append(np.average(data[rows], axis=0, weights=1 / noise[rows]))
-            contrasts.append(np.tensordot(helmert(len(rows)), data[rows], 1))
+            contrasts.append(_contrasts(data[rows]))
             owner.append(np.full(len(rows) - 1, number))
         member = np.r_[member.ravel(), np.full(len(extra), -1)]
         stacked, owners = np.concatenate(contrasts), np.concatenate(owner)
@@ -146,3 +146,12 @@ class Units:
             np.full(count, float(len(rows))),
             np.ones((1, count)),
         )
+
+
+def _contrasts(data: Floats) -> Floats:
+    """The principal contrasts of one unit's (observations, times, channels), one fewer than they.
+
+    Any fixed set of contrasts would depend on the observations' order, and so on their labels.
+    """
+    flat = helmert(len(data)) @ data.reshape(len(data), -1)
+    return (np.linalg.eigh(flat @ flat.T)[1].T @ flat).reshape(-1, *data.shape[1:])

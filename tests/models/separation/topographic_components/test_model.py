@@ -67,6 +67,16 @@ def test_templates_ignore_the_labels_and_the_signs_of_differences(small_study, m
     assert np.abs(cosines(first, second)).max(axis=1).min() > 1 - 1e-6
 
 
+def test_templates_ignore_the_order_of_a_subjects_three_conditions():
+    erps, _ = Simulated(subjects=(10, 10, 10), sources=3, noise=0.5, seed=1).simulate()
+    erps = replace(erps, subject=np.tile(np.arange(10), 3).astype(str))
+    rows = np.random.default_rng(0).permuted(np.arange(30).reshape(3, 10), axis=0).ravel()
+    first, second = (
+        fit(each).fit_.templates for each in (erps, replace(erps, data=erps.data[rows]))
+    )
+    np.testing.assert_allclose(first.maps, second.maps, atol=1e-6)
+
+
 def test_a_difference_that_chance_could_invent_is_drawn_as_none(null_study):
     found = fit(null_study[0]).sources_
     heights = np.abs(found.waveforms).sum(axis=1)
