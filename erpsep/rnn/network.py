@@ -38,6 +38,7 @@ class Network(nn.Module):
     activation : that of the source layer
     recurrence : ``diagonal`` lets each source feed only itself, through a (sources,) vector
     damping : factors on the source layer's initial forward and recurrent weights
+    memory : the share of the identity in the hidden layers' initial recurrent weights
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Network(nn.Module):
         activation: Literal["relu", "linear"] = "relu",
         recurrence: Literal["dense", "diagonal"] = "dense",
         damping: tuple[float, float] = (1.0, 1.0),
+        memory: float = 0.0,
         seed: int = 0,
     ) -> None:
         super().__init__()
@@ -70,9 +72,10 @@ class Network(nn.Module):
             forward, recurrent = damping if n == self.depth else (1.0, 1.0)
             diagonal = n == self.depth and recurrence == "diagonal"
             self.weights[f"forward{n}"] = forward * glorot(below, width)
-            self.weights[f"recurrent{n}"] = recurrent * (
-                torch.ones(width) if diagonal else orthogonal(width)
-            )
+            echo = torch.ones(width) if diagonal else orthogonal(width)
+            if n < self.depth:
+                echo = memory * torch.eye(width) + (1 - memory) * echo
+            self.weights[f"recurrent{n}"] = recurrent * echo
             self.weights[f"bias{n}"] = torch.zeros(width)
         self.weights["output"] = (
             nn.Parameter(torch.tensor(readout, dtype=torch.float32), requires_grad=False)

@@ -162,3 +162,16 @@ def test_the_network_is_held_firmly_unless_the_start_leaves_more_than_noise():
     assert firmness(means, counts, spread) == pytest.approx(1, abs=0.05)
     # A missed wave with the power of the noise in the averages: 2 in 40.
     assert firmness(means + 0.05**0.5, counts, spread) == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_network_reaches_the_late_sources_of_four_conditions(seed):
+    erps, truth = Simulated(seed=2).simulate()
+    model = BssRNN(seed=seed).fit(erps)
+    alone = model.separator().fit(erps).sources_
+    assert recovery(truth, model.sources_) > recovery(truth, alone) - 0.005
+
+
+def test_a_network_that_has_not_learnt_its_start_says_so(small_study):
+    with pytest.warns(Notice, match="has not learnt"):
+        BssRNN(phases=[replace(FIT, iterations=3)]).fit(small_study[0])

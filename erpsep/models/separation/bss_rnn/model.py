@@ -37,6 +37,11 @@ _PHASES = (
 _MAX_UNITS = 2048
 #: A unit whose projection is smaller than this share of the largest is rounding, not a source.
 _SILENT = 1e-3
+#: Random recurrent weights forget the pulse in a few steps, and training can then fail to reach
+#: the late sources. Units that start out keeping this share of their activity do not.
+_MEMORY = 0.7
+#: The network has failed if its loss exceeds the start's by this share of the averages' power.
+_BEHIND = 0.1
 _RETIRED = ("overlap", "replication")
 
 
@@ -198,6 +203,13 @@ class BssRNN(Model):
             if phase is self.phases[0] and len(self.phases) > 1:
                 arrays = _layers("first_activity", activity, steps)
 
+        if target is not None:
+            own, other = (objective(each, readout).value for each in (activity[-1], target))
+            if own - other > _BEHIND * level:
+                notice(
+                    "The network has not learnt the sources' waveforms, so they are drawn wrongly. "
+                    "Train it for longer, try another seed, or use model=topographic_components."
+                )
         weights = network.arrays()
         arrays |= _layers("activity", activity, steps) | weights
         arrays |= {
@@ -241,9 +253,8 @@ class BssRNN(Model):
                 )
             waveforms = np.maximum(waveforms, 0)
         rms = np.sqrt(np.mean(maps**2, axis=1))
-        network = Network(
-            conditions, self._widths, len(maps), maps / rms[:, None], damping=(0.1, 0.0), **shared
-        )
+        shared |= {"damping": (0.1, 0.0), "memory": _MEMORY}
+        network = Network(conditions, self._widths, len(maps), maps / rms[:, None], **shared)
         return network, waveforms * rms
 
     def _check(self) -> None:
