@@ -1,9 +1,9 @@
 """Whether a sweep's winner has better sources: on hybrid studies, and on the real ones.
 
-python benchmarks/sweep_objective.py [hybrids] [real] [--seeds 100 101 102 103 104]
+python benchmarks/sweep_objective.py [hybrids] [real] [--seeds 105 106 107 108]
 
 Each study gets the first ten trials of a default sweep: the defaults and nine random draws. The
-objective was chosen on seeds below 100, and never sees a hybrid's truth.
+objective and the space were chosen on other seeds, and the sweep never sees the truth.
 """
 
 import argparse
@@ -132,7 +132,7 @@ if __name__ == "__main__":
     parts = {"hybrids": hybrids, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(100, 105))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(105, 109))
     options = parser.parse_args()
     warnings.simplefilter("ignore", Notice)
     for part in options.parts:

@@ -2,7 +2,8 @@
 search:
   model:
     # The estimator's settings, which decide the sources. They are left out with start=random.
-    evidence: {low: 0.7, high: 6.0, log: true}
+    # Less evidence finds no more true sources, and on real studies many that do not replicate.
+    evidence: {low: 1.5, high: 6.0, log: true}
     variation: {low: 0.1, high: 1.0}
     ridge: {low: 0.005, high: 0.2, log: true}
     # The rest are the network's. They are searched with start=random, or if you name them.
