@@ -14,6 +14,8 @@ from erpsep.runs.sweep.proposals import OWN
 from erpsep.runs.sweep.shared_study import SharedStudy
 
 LEVEL = 0.05
+#: The halves are few, so a smaller loss of agreement is left without comment.
+_MARKED = 0.05
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def _on_halves(scorer: Objective, jobs: list[Job]) -> str:
         winners, own = map(scorer.agreement, jobs)
     except (FitError, InputError):  # a half may be too small to fit, and the test still stands
         return ""
-    return (
+    said = (
         f" Between halves of the data, its sources agree at {winners:.2f} and yours at {own:.2f}."
     )
+    return said + " Yours are the likelier to recur in another study." * (own - winners > _MARKED)

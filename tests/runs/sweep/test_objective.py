@@ -46,6 +46,16 @@ def test_poor_settings_are_trial_0_and_are_beaten_by_more_than_chance(sweep, tmp
     assert verdict in (tmp_path / "found" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(("winners", "warned"), [(0.7, True), (0.88, False)])
+def test_a_winner_that_replicates_worse_is_said_to(sweep, monkeypatch, winners, warned):
+    monkeypatch.setattr(
+        Objective, "agreement", lambda _, j: winners if j.model.sources > 1 else 0.9
+    )
+    _, said = sweep(*ESTIMATOR, "model.sources=1", "search.model.sources=[3,4]", "trials=2")
+    assert f"its sources agree at {winners:.2f} and yours at 0.90." in said
+    assert ("Yours are the likelier to recur" in said) == warned
+
+
 def test_the_agreement_of_halves_is_that_which_a_run_reports():
     plan = Plan.of(compose("sweep", ["model=topographic_components", *SMALL]))
     erps = plan.job.load()[0]
