@@ -1,27 +1,13 @@
 """Scores between fits, on sources whose angles and sizes are known by construction."""
 
-import mne
 import numpy as np
 import pytest
+from plain import study
 
-from erpsep.erps import ERPs
 from erpsep.metrics.matching import reliability
 from erpsep.sources import Sources
 from erpsep.validation.refits import per_source
 from erpsep.validation.splits import held_out_error
-
-
-def study(data, kinds="eeg"):
-    count, times, channels = data.shape
-    return ERPs(
-        data=data,
-        info=mne.create_info(channels, 100, kinds),
-        times=np.arange(times) / 100,
-        conditions=("a",),
-        condition=np.zeros(count, int),
-        subject=np.arange(count).astype(str),
-        n_trials=np.ones(count, int),
-    )
 
 
 def two_sources(degrees=0.0):

@@ -2,28 +2,13 @@
 
 from dataclasses import replace
 
-import mne
 import numpy as np
 import pytest
+from plain import study
 from scipy import optimize, stats
 
-from erpsep.erps import ERPs
 from erpsep.sources import Sources
 from erpsep.validation.prediction import Noise, held_out_likelihood, resampled_t_test
-
-
-def study(data, kinds="eeg", **more):
-    count, times, channels = data.shape
-    return ERPs(
-        data=data,
-        info=mne.create_info(channels, 100, kinds),
-        times=np.arange(times) / 100,
-        conditions=("a",),
-        condition=np.zeros(count, int),
-        subject=np.arange(count).astype(str),
-        n_trials=np.ones(count, int),
-        **more,
-    )
 
 
 def score(found, erps):
