@@ -121,6 +121,16 @@ def automatic_halves(model: Model, erps: ERPs, settings: Validation) -> list[Int
     return [rows for pair in _pairs(erps, settings) for rows in (pair.train, pair.test)]
 
 
+def agreement_of_halves(model: Model, erps: ERPs, settings: Validation, fit: Fitter) -> float:
+    """A run's ``reliability_halves``, without a fit to the whole."""
+
+    def refit(part: ERPs, **changes: int) -> Sources:
+        return _varying(fit(clone(model).set_params(**changes), part).sources_, part)
+
+    pairs = _halves(erps, settings, refit, getattr(model, "seed", None))
+    return float(np.mean([reliability(*pair) for pair in pairs]))
+
+
 def _pairs(erps: ERPs, settings: Validation) -> list[splits.Split]:
     return [splits.halves(erps, n, settings.by) for n in range(settings.repeats)]
 

@@ -13,8 +13,6 @@ from sklearn.base import clone
 
 from erpsep.erps import ERPs, Floats, Ints
 from erpsep.errors import FitError, InputError, suggest
-from erpsep.metrics.matching import reliability
-from erpsep.metrics.projections import centred
 from erpsep.models.base import Model
 from erpsep.models.reuse import Shelf, reusing
 from erpsep.rnn.phases import Monitor, Progress
@@ -26,7 +24,7 @@ from erpsep.sources import Sources
 from erpsep.validation import splits
 from erpsep.validation.ensemble import fit_ensemble
 from erpsep.validation.prediction import Noise, held_out_likelihood, resampled_t_test
-from erpsep.validation.refits import validate
+from erpsep.validation.refits import agreement_of_halves, validate
 
 #: Data sets kept in memory. There are several only where the search varies the data's settings.
 _KEPT = 3
@@ -119,19 +117,8 @@ class Objective:
 
     def agreement(self, job: Job) -> float:
         """How well the sources of disjoint halves agree, as in a run's ``reliability_halves``."""
-        data, model, found = self._data(job), self._separator(job), []
-        # Each half has its own seed: a shared start would make the two agree for no good reason.
-        other = {"seed": (model.seed + 1) % 2**32} if hasattr(model, "seed") else {}
-        for number in range(job.scores.repeats):
-            split = splits.halves(data.erps, number, job.scores.by)
-            pair = [
-                data.fit(job, model, split.train).sources_,
-                data.fit(job, clone(model).set_params(**other), split.test).sources_,
-            ]
-            found.append(
-                reliability(*(map(centred, pair) if data.erps.kind == "continuous" else pair))
-            )
-        return float(np.mean(found))
+        model, erps = self._separator(job), self.erps(job)
+        return agreement_of_halves(model, erps, job.scores, lambda m, e: _fit(job, m, e))
 
     def _separator(self, job: Job) -> Model:
         return job.model.separator() if self._plan.separator_suffices else job.model
